@@ -1,0 +1,35 @@
+// Every kernel, compiled once per instruction set inside that set's namespace.
+// Fields are (sample, row, column, channel) and vectors run along the channels.
+// ../../torchwrap/fused.go documents each kernel's arguments.
+
+// Each header uses those above it.
+// clang-format off
+#include "vector.h"
+#include "elementary.h"
+#include "gemm.h"
+#include "linear.h"
+#include "head.h"
+#include "moments.h"
+#include "separable.h"
+#include "analysis.h"
+#include "haar.h"
+#include "synthesis.h"
+#include "mode_mixing.h"
+#include "pole_factors.h"
+#include "pole_contraction.h"
+#include "adam.h"
+// clang-format on
+
+const Kernel kKernels[] = {
+    {"linear", linear_forward, linear_backward},
+    {"head", head_forward, head_backward},
+    {"analyse", analyse_forward, analyse_backward},
+    {"synthesise", synthesise_forward, synthesise_backward},
+    {"mix_modes", mix_modes_forward, mix_modes_backward},
+    {"resolvent_factors", factors_forward<Resolvents>, factors_backward<Resolvents>},
+    {"growth_factors", factors_forward<Growths>, factors_backward<Growths>},
+    {"gather_poles", gather_poles_forward, gather_poles_backward},
+    {"scatter_poles", scatter_poles_forward, scatter_poles_backward},
+    {"adam", adam_step, nullptr},
+    {nullptr, nullptr, nullptr},
+};

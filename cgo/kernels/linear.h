@@ -1,0 +1,42 @@
+// The lift: x (..., in) weight (in, out) + bias. Its input is data and gets no gradient.
+
+// Calls body(first point, points) for tiles small enough to stay in L1.
+template <class Body>
+void for_tiles(Index points, Index tile, Body body) {
+  parallel((points + tile - 1) / tile,
+           [&](Index n) { body(n * tile, std::min(tile, points - n * tile)); });
+}
+
+// The shape of x with its channels replaced, once x fits the layer.
+inline Shape mapped_shape(const Array& x, const Array& weight, const Array& bias) {
+  const Shape& layer = shape_of(weight, 2, "weight");
+  require(!x.shape.empty() && x.shape.back() == layer[0], "the weight does not fit the input");
+  require_shape(bias, {layer[1]}, "bias");
+  Shape shape = x.shape;
+  shape.back() = layer[1];
+  return shape;
+}
+
+inline void linear_forward(Frame& frame) {
+  const Array &x = frame.inputs.at(0), &weight = frame.inputs.at(1), &bias = frame.inputs.at(2);
+  float* y = frame.add_output(mapped_shape(x, weight, bias));
+  const Index in = weight.shape[0], out = weight.shape[1];
+  for_tiles(x.size() / in, 96, [&](Index first, Index points) {
+    multiply({points, out, in, rows_of(x.data + first * in, in), weight.data, out, y + first * out,
+              out, bias.data});
+  });
+}
+
+inline void linear_backward(Frame& frame) {
+  const Array& x = frame.inputs[0];
+  const Index in = frame.inputs[1].shape[0], out = frame.inputs[1].shape[1];
+  SharedSum d_weight(in * out), d_bias(out);
+  for_tiles(x.size() / in, 96, [&](Index first, Index points) {
+    const float* dy = frame.output_grads[0].data + first * out;
+    multiply_add(
+        {in, out, points, columns_of(x.data + first * in, in), dy, out, d_weight.mine(), out});
+    add_rows(dy, points, out, d_bias.mine());
+  });
+  d_weight.write(frame.input_grad(1));
+  d_bias.write(frame.input_grad(2));
+}

@@ -1,0 +1,143 @@
+#include "support.h"
+
+#include <omp.h>
+
+#include <exception>
+#include <memory>
+#include <new>
+#include <stdexcept>
+#include <string>
+
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+#endif
+
+namespace wlno {
+namespace {
+
+constexpr std::align_val_t kCacheLine{64};
+
+struct Buffer {
+  struct Release {
+    void operator()(float* data) const { ::operator delete[](data, kCacheLine); }
+  };
+  std::unique_ptr<float[], Release> data;
+  Index size = 0;
+};
+
+thread_local std::vector<Buffer> buffers;
+thread_local size_t buffers_in_use = 0;
+
+// Weight decay drives idle weights below 1e-38, where x86 arithmetic is slow.
+// Flushing those to zero leaves NaN and Inf as they are.
+class FlushSubnormals {
+#if defined(__x86_64__)
+ public:
+  FlushSubnormals() { _mm_setcsr(before_ | 0x8040); }
+  ~FlushSubnormals() { _mm_setcsr(before_); }
+
+ private:
+  unsigned before_ = _mm_getcsr();
+#endif
+};
+
+}  // namespace
+
+void require(bool condition, const char* what) {
+  if (!condition) throw std::invalid_argument(what);
+}
+
+void require_shape(const Array& array, const Shape& shape, const char* what) {
+  if (array.shape != shape) throw std::invalid_argument(std::string("wrong shape of ") + what);
+}
+
+const Shape& shape_of(const Array& array, size_t rank, const char* what) {
+  if (array.shape.size() != rank || array.size() == 0) {
+    throw std::invalid_argument(std::string("wrong rank or no values in ") + what);
+  }
+  return array.shape;
+}
+
+int thread_count() { return omp_in_parallel() ? omp_get_num_threads() : omp_get_max_threads(); }
+
+void run_tasks(Index count, bool spread, void (*task)(void*, Index), void* context) {
+  if (!spread || count < 2 || omp_in_parallel() || thread_count() == 1) {
+    [[maybe_unused]] FlushSubnormals flush;
+    for (Index n = 0; n < count; ++n) task(context, n);
+    return;
+  }
+  std::exception_ptr failure;
+#pragma omp parallel
+  {
+    [[maybe_unused]] FlushSubnormals flush;
+    const Index threads = omp_get_num_threads(), me = omp_get_thread_num();
+    try {
+      for (Index n = count * me / threads; n < count * (me + 1) / threads; ++n) task(context, n);
+    } catch (...) {
+#pragma omp critical
+      failure = std::current_exception();
+    }
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+Scratch::Scratch(Index size) {
+  if (buffers_in_use == buffers.size()) buffers.emplace_back();
+  Buffer& buffer = buffers[buffers_in_use];
+#if defined(__SANITIZE_ADDRESS__)
+  const bool fits = buffer.size == size;  // spare room would hide an overrun
+#else
+  const bool fits = buffer.size >= size;
+#endif
+  if (!fits) {
+    buffer.data.reset(static_cast<float*>(::operator new[](size * sizeof(float), kCacheLine)));
+    buffer.size = size;
+  }
+  data_ = buffer.data.get();
+  ++buffers_in_use;
+}
+
+Scratch::~Scratch() { --buffers_in_use; }
+
+// The gap between copies keeps one core's prefetcher out of another's lines.
+SharedSum::SharedSum(Index size)
+    : size_(size), stride_((size + 15) / 16 * 16 + 256), copies_(stride_ * thread_count()) {
+  parallel(thread_count(), [&](Index copy) { std::fill_n(copies_ + copy * stride_, size_, 0.f); });
+}
+
+float* SharedSum::mine() const { return copies_ + omp_get_thread_num() * stride_; }
+
+void SharedSum::write(float* total) const {
+  constexpr Index kPiece = 8192;
+  const int copies = thread_count();
+  parallel((size_ + kPiece - 1) / kPiece, [&](Index piece) {
+    const Index begin = piece * kPiece, end = std::min(size_, begin + kPiece);
+    std::copy(copies_ + begin, copies_ + end, total + begin);
+    for (int copy = 1; copy < copies; ++copy) {
+      const float* part = copies_ + copy * stride_;
+      for (Index n = begin; n < end; ++n) total[n] += part[n];
+    }
+  });
+}
+
+}  // namespace wlno
+
+// Returns null for an unknown kernel or an instruction set that this CPU lacks.
+extern "C" const void* wlno_find_kernel(const char* instructions, const char* name) {
+  const std::string wanted = instructions;
+  const wlno::Kernel* kernel = wanted == "plain" ? wlno::plain::kKernels : nullptr;
+#if defined(__x86_64__)
+  if (wanted == "avx2" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    kernel = wlno::avx2::kKernels;
+  }
+#if defined(WLNO_EMULATE_AVX512)
+  if (wanted == "avx512") kernel = wlno::avx512::kKernels;
+#else
+  if (wanted == "avx512" && __builtin_cpu_supports("avx512f")) kernel = wlno::avx512::kKernels;
+#endif
+#endif
+  for (; kernel && kernel->name; ++kernel) {
+    if (std::strcmp(kernel->name, name) == 0) return kernel;
+  }
+  return nullptr;
+}

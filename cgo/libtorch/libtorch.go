@@ -1,0 +1,117 @@
+// Package libtorch is the cgo shim over libtorch. It frees nothing by itself and
+// must be called from the one thread that called Start: use package torchwrap.
+package libtorch
+
+/*
+#cgo CXXFLAGS: -std=gnu++20 -O1 -g0 -fopenmp -Wall -Wextra
+#cgo LDFLAGS: -fopenmp -ltorch_cpu -lc10
+#include <stdlib.h>
+#include "shim.h"
+*/
+import "C"
+
+import (
+	"errors"
+	"unsafe"
+)
+
+// Tensor is a handle with the facts that never change about it.
+type Tensor struct {
+	Handle       unsafe.Pointer
+	Kind, Device int
+	Shape        []int
+}
+
+// Call is one operation of ops.cc, or one fused kernel.
+type Call struct {
+	Name, Text string
+	Kernel     unsafe.Pointer
+	Tensors    []unsafe.Pointer
+	Ints       []int
+	Reals      []float64
+}
+
+// Run performs the call. The caller frees the results.
+func (c Call) Run() ([]Tensor, error) {
+	results := make([]C.wlno_tensor, max(C.WLNO_MAX_RESULTS, len(c.Tensors)))
+	count := C.int(len(results))
+	err := failure(C.wlno_call(text(c.Name), text(c.Text), c.Kernel,
+		unsafe.SliceData(c.Tensors), C.int(len(c.Tensors)), integers(c.Ints), C.int(len(c.Ints)),
+		(*C.double)(unsafe.SliceData(c.Reals)), C.int(len(c.Reals)), &results[0], &count))
+	if err != nil {
+		return nil, err
+	}
+	tensors := make([]Tensor, count)
+	for n := range tensors {
+		tensors[n] = describe(&results[n])
+	}
+	return tensors, nil
+}
+
+// FromHost copies row-major values into a new CPU tensor.
+func FromHost(data unsafe.Pointer, kind int, shape []int) (Tensor, error) {
+	var result C.wlno_tensor
+	err := failure(C.wlno_from_host(data, C.int(kind), integers(shape), C.int(len(shape)), &result))
+	return describe(&result), err
+}
+
+// ToHost copies a tensor's values out, row-major.
+func ToHost(handle, data unsafe.Pointer, bytes int) error {
+	return failure(C.wlno_to_host(handle, data, C.int64_t(bytes)))
+}
+
+// Free releases a handle.
+func Free(handle unsafe.Pointer) { C.wlno_free(handle) }
+
+// Start makes the calling OS thread the one that runs libtorch.
+func Start() { C.wlno_start() }
+
+// OnEngineThread reports whether the calling OS thread has called Start.
+func OnEngineThread() bool { return C.wlno_on_engine_thread() != 0 }
+
+// SetGradEnabled turns autograd's recording on or off and returns the old setting.
+func SetGradEnabled(enabled bool) bool {
+	var flag C.int
+	if enabled {
+		flag = 1
+	}
+	return C.wlno_set_grad_enabled(flag) != 0
+}
+
+// Threads is the number of threads that an operation uses.
+func Threads() int { return int(C.wlno_threads()) }
+
+// SetThreads sets that number.
+func SetThreads(count int) { C.wlno_set_threads(C.int(count)) }
+
+// BuiltWithCUDA reports whether libtorch's CUDA half is linked.
+func BuiltWithCUDA() bool { return C.wlno_built_with_cuda() != 0 }
+
+// CUDADevices counts the usable GPUs.
+func CUDADevices() int { return int(C.wlno_cuda_devices()) }
+
+// Version is that of the libtorch headers.
+func Version() string { return C.GoString(C.wlno_version()) }
+
+func describe(t *C.wlno_tensor) Tensor {
+	shape := make([]int, t.rank)
+	for n := range shape {
+		shape[n] = int(t.shape[n])
+	}
+	return Tensor{Handle: t.handle, Kind: int(t.kind), Device: int(t.device), Shape: shape}
+}
+
+func failure(message *C.char) error {
+	if message == nil {
+		return nil
+	}
+	defer C.free(unsafe.Pointer(message))
+	return errors.New(C.GoString(message))
+}
+
+func text(s string) *C.char { return (*C.char)(unsafe.Pointer(&append([]byte(s), 0)[0])) }
+
+// integers relies on int having 64 bits, as it has wherever libtorch runs.
+func integers(values []int) *C.int64_t {
+	return (*C.int64_t)(unsafe.Pointer(unsafe.SliceData(values)))
+}

@@ -1,0 +1,103 @@
+// The table of libtorch operations. Each takes tensors t, integers i and reals r.
+#include <ATen/ops/cat.h>
+#include <ATen/ops/complex.h>
+#include <ATen/ops/constant_pad_nd.h>
+#include <ATen/ops/conv2d.h>
+#include <ATen/ops/conv_transpose2d.h>
+#include <ATen/ops/einsum.h>
+#include <ATen/ops/fft_fftn.h>
+#include <ATen/ops/fft_irfftn.h>
+#include <ATen/ops/fft_rfftn.h>
+#include <ATen/ops/gelu.h>
+#include <ATen/ops/linear.h>
+#include <ATen/ops/real.h>
+#include <ATen/ops/view_as_complex.h>
+#include <ATen/ops/view_as_real.h>
+#include <ATen/ops/zeros.h>
+
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+
+#include "internal.h"
+
+namespace wlno {
+namespace {
+
+using Operation = at::Tensor (*)(const Tensors& t, at::IntArrayRef i, at::ArrayRef<double> r,
+                                 const char* text);
+
+#define OPERATION(name, result)                                                     \
+  {                                                                                 \
+    name, []([[maybe_unused]] const Tensors& t, [[maybe_unused]] at::IntArrayRef i, \
+             [[maybe_unused]] at::ArrayRef<double> r,                               \
+             [[maybe_unused]] const char* text) { return at::Tensor(result); }      \
+  }
+
+at::TensorOptions options(at::IntArrayRef i) {
+  return at::dtype(scalar_type(i.at(0))).device(device_at(i.at(1)));
+}
+
+const std::unordered_map<std::string_view, Operation> kOperations = {
+    OPERATION("zeros", at::zeros(i.slice(2), options(i))),
+    OPERATION("to", t.at(0).to(options(i))),
+    OPERATION("clone", t.at(0).clone(at::MemoryFormat::Contiguous)),
+    OPERATION("detach", t.at(0).detach()),
+    OPERATION("variable", t.at(0).detach().clone(at::MemoryFormat::Contiguous).requires_grad_()),
+    OPERATION("assign", t.at(0).detach().copy_(t.at(1).detach())),
+
+    OPERATION("add", t.at(0).add(t.at(1), r.at(0))),
+    OPERATION("mul", t.at(0).mul(t.at(1))),
+    OPERATION("div", t.at(0).div(t.at(1))),
+    OPERATION("shift", t.at(0).add(r.at(0))),
+    OPERATION("scale", t.at(0).mul(r.at(0))),
+    OPERATION("reciprocal", t.at(0).reciprocal()),
+    OPERATION("sqrt", t.at(0).sqrt()),
+    OPERATION("exp", t.at(0).exp()),
+    OPERATION("sin", t.at(0).sin()),
+    OPERATION("sigmoid", t.at(0).sigmoid()),
+    OPERATION("gelu", at::gelu(t.at(0))),
+    OPERATION("sum", t.at(0).sum(i, true)),
+    OPERATION("mean", t.at(0).mean(i, true)),
+    OPERATION("norm", t.at(0).norm(2, i, true)),
+    OPERATION("max", t.at(0).max()),
+
+    OPERATION("reshape", t.at(0).reshape(i)),
+    OPERATION("permute", t.at(0).permute(i)),
+    OPERATION("expand", t.at(0).expand(i)),
+    OPERATION("narrow", t.at(0).narrow(i.at(0), i.at(1), i.at(2))),
+    OPERATION("select", t.at(0).select(i.at(0), i.at(1))),
+    OPERATION("take", t.at(0).index_select(i.at(0), t.at(1))),
+    OPERATION("cat", at::cat(t, i.at(0))),
+    OPERATION("pad", at::constant_pad_nd(t.at(0), i)),
+
+    OPERATION("complex", at::complex(t.at(0), t.at(1))),
+    OPERATION("real", at::real(t.at(0))),
+    OPERATION("conj", t.at(0).conj().resolve_conj()),
+    OPERATION("as_real", at::view_as_real(t.at(0))),
+    OPERATION("as_complex", at::view_as_complex(t.at(0).contiguous())),
+    OPERATION("fft", at::fft_fftn(t.at(0), {}, i)),
+    OPERATION("rfft", at::fft_rfftn(t.at(0), {}, i)),
+    OPERATION("irfft", at::fft_irfftn(t.at(0), i.slice(i.size() / 2), i.slice(0, i.size() / 2))),
+
+    OPERATION("matmul", t.at(0).matmul(t.at(1))),
+    OPERATION("linear", at::linear(t.at(0), t.at(1).t(), t.at(2))),
+    OPERATION("einsum", at::einsum(text, t)),
+    OPERATION("conv2d", at::conv2d(t.at(0), t.at(1), {}, at::IntArrayRef(i.at(0)),
+                                   at::IntArrayRef({0}), at::IntArrayRef({1}), i.at(1))),
+    OPERATION("conv_transpose2d",
+              at::conv_transpose2d(t.at(0), t.at(1), {}, at::IntArrayRef(i.at(0)),
+                                   at::IntArrayRef({0}), at::IntArrayRef({0}), i.at(1))),
+};
+
+}  // namespace
+
+Tensors run_operation(const char* name, const Arguments& arguments) {
+  if (std::string_view(name) == "gradients") return gradients(arguments);
+  const auto found = kOperations.find(name);
+  if (found == kOperations.end()) throw std::invalid_argument("no such operation");
+  return {found->second(arguments.tensors, arguments.ints, arguments.reals, arguments.text)};
+}
+
+}  // namespace wlno

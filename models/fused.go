@@ -1,0 +1,60 @@
+package models
+
+import tw "github.com/wlno/wlno/torchwrap"
+
+// forwardFused computes what Forward's portable path does, in two passes over the
+// field a block: analyse it, work on the coefficients, synthesise the next field.
+func (o *Operator) forwardFused(f *tw.Tensor, p *plan) *tw.Tensor {
+	k := o.backend.Kernels
+	v := k.Lift(f, o.lift.weight, o.lift.bias)
+	for n, b := range o.blocks {
+		input := v
+		v = tw.Scoped(func() *tw.Tensor { return b.applyFused(k, input, p, n+1 < len(o.blocks)) })
+		input.Free() // without autograd, the next block reuses its memory
+	}
+	return k.Head(v, o.hidden.weight, o.hidden.bias, o.output.weight, o.output.bias)
+}
+
+// applyFused is apply, followed by GELU if activate is set.
+func (b block) applyFused(k tw.Kernels, v *tw.Tensor, p *plan, activate bool) *tw.Tensor {
+	next := tw.Synthesis{Weight: b.bypass.weight, Bias: b.bypass.bias, Activate: activate}
+	if b.laplace == nil {
+		input := k.Analyse(v, false, p.toModes)
+		next.Terms = []tw.Term{{Basis: p.fromModes, Coefficients: k.MixModes(input.Coefficients[0], b.fourier.weight)}}
+		return k.Synthesise(input, next)
+	}
+
+	space := p.spaceOf(b.laplace.poles)
+	input := k.Analyse(v, true, p.toModes, space.in.basis)
+	transient, transfer := b.laplace.respondFused(k, input.Coefficients[1], space, p)
+	if b.fourier != nil {
+		transfer = b.fourier.weight
+	}
+	next.Normalise = true
+	next.Terms = []tw.Term{
+		{Basis: p.fromModes, Coefficients: k.MixModes(input.Coefficients[0], transfer)},
+		{Basis: space.out.basis, Coefficients: transient},
+	}
+	if b.wavelet != nil {
+		next.Wavelet = b.wavelet.gatedWeight()
+	}
+	return k.Synthesise(input, next)
+}
+
+// respondFused gives the transient's coefficients and, if the steady state follows
+// the poles, its transfer function (2, row, column, in, out).
+func (l *laplace) respondFused(k tw.Kernels, core *tw.Tensor, space *poleSpace, p *plan) (transient, transfer *tw.Tensor) {
+	var r, e [gridAxes]*tw.Tensor
+	for axis, line := range p.grid {
+		r[axis] = k.ResolventFactors(l.poles[axis], space.resolventTable[axis], fundamental(line))
+		// ScatterPoles is an adjoint, so it takes the conjugate transpose.
+		adjoint := l.poles[axis].Permute(0, 3, 2, 1).Mul(p.conjugate)
+		e[axis] = k.GrowthFactors(adjoint, space.growthTable[axis], line.Start, line.Step)
+	}
+	gamma, pairSums := k.GatherPoles(core, r[0], r[1], l.residue, space.in.counts, p.steadyFromPoles)
+	if p.steadyFromPoles {
+		width := core.Size(3)
+		transfer = space.pairSpectra.MatMul(pairSums.Reshape(-1, width*width)).Reshape(2, p.grid[0].Points, -1, width, width)
+	}
+	return k.ScatterPoles(gamma, e[0], e[1], space.out.counts), transfer
+}

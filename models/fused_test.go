@@ -1,0 +1,111 @@
+package models
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"github.com/wlno/wlno/datasets/grid"
+	"github.com/wlno/wlno/internal/testkit"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+var exact = tw.Backend{DType: tw.Float64, Kernels: tw.Portable}
+
+// differentiate gives an operator's output and the gradients of a random linear
+// function of it. Poles are redrawn with about the given size, unless that is 0.
+func differentiate(t *testing.T, spec Spec, backend tw.Backend, batch int, poleSize float64) map[string][]float64 {
+	operator, err := New(spec, backend, 7)
+	testkit.Must(t, err)
+	defer operator.Close()
+	results := map[string][]float64{}
+	testkit.Must(t, tw.Run(func() {
+		var values []*tw.Tensor
+		for n, p := range operator.Parameters() {
+			values = append(values, p.Value)
+			if strings.Contains(p.Name, ".pole") && poleSize > 0 {
+				poles := testkit.Normal(uint64(n), p.Value.Len())
+				for k := 0; k < len(poles); k += 2 { // off the imaginary axis, where resolvents blow up
+					poles[k] = math.Copysign(0.3+math.Abs(poles[k])/4, poles[k]) * poleSize
+					poles[k+1] *= poleSize / 2
+				}
+				p.Import(poles)
+			}
+		}
+		rows, columns := spec.Grid[0].Points, spec.Grid[1].Points
+		f := backend.Tensor(testkit.Normal(1, batch*rows*columns*spec.Inputs), batch, rows, columns, spec.Inputs)
+		output := operator.Forward(f, spec.Grid)
+		results["output"] = tw.Values[float64](output)
+		tw.NoGrad(func() { results["prediction"] = tw.Values[float64](operator.Forward(f, spec.Grid)) })
+		loss := output.Mul(backend.Tensor(testkit.Normal(2, output.Len()), output.Shape()...).Shift(0.5)).Sum()
+		for n, gradient := range tw.Gradients(loss, values...) {
+			results[operator.Parameters()[n].Name] = tw.Values[float64](gradient)
+		}
+	}))
+	return results
+}
+
+func compareBackends(t *testing.T, spec Spec, batch int, poleSize float64) {
+	want := differentiate(t, spec, exact, batch, poleSize)
+	for _, backend := range singlePrecisionBackends() {
+		tolerance := 1e-4
+		if poleSize == 0 && spec.Layers > 1 {
+			// Fresh poles sit next to frequency 0, and a stack amplifies float32 rounding.
+			tolerance = map[bool]float64{true: 1e-3, false: 1e-2}[backend.Fused()]
+		}
+		for name, got := range differentiate(t, spec, backend, batch, poleSize) {
+			testkit.Close(t, fmt.Sprint(backend.Kernels, " ", name), got, want[name], tolerance)
+		}
+	}
+}
+
+func singlePrecisionBackends() []tw.Backend {
+	backends := []tw.Backend{{Kernels: tw.Portable}}
+	for _, kernels := range tw.FusedKernels() {
+		backends = append(backends, tw.Backend{Kernels: kernels})
+	}
+	return backends
+}
+
+func specOf(kind string, width, layers, rows, columns int, modes ...int) Spec {
+	return Spec{
+		Config: Config{Kind: kind, Width: width, Layers: layers, Hidden: 128, Poles: []int{4, 4}, FourierModes: modes},
+		Inputs: 1, Outputs: 1, Grid: grid.Grid{grid.Span(-1, 1, rows), grid.Span(0, 1, columns)},
+	}
+}
+
+func TestKernelsMatchTheirTwinsAtPresetWidths(t *testing.T) {
+	for _, spec := range []Spec{
+		specOf(WLNO, 16, 1, 50, 50), specOf(WLNO, 48, 1, 40, 20), specOf(LNO, 16, 4, 64, 50, 4, 4),
+		specOf(WLNO, 32, 2, 85, 85, 12, 12), specOf(FNO, 32, 2, 24, 22, 12, 12),
+	} {
+		for _, poleSize := range []float64{0, 1} {
+			t.Run(fmt.Sprint(spec.Kind, spec.Grid, " poles ", poleSize), func(t *testing.T) {
+				compareBackends(t, spec, 2, poleSize)
+			})
+		}
+	}
+}
+
+func TestKernelsMatchTheirTwinsAtAwkwardSizes(t *testing.T) {
+	defer tw.SetThreads(0)
+	random := rand.New(rand.NewPCG(3, 0))
+	for trial := range 36 {
+		rows, columns := 3+random.IntN(17), 3+random.IntN(17)
+		width := []int{2, 3, 5, 9, 12, 17, 20, 25, 35}[trial%9]
+		spec := specOf([]string{WLNO, WLNO, LNO, FNO}[trial%4], width, 1+random.IntN(2), rows, columns)
+		spec.Hidden, spec.Inputs, spec.Outputs = 3+random.IntN(70), 1+random.IntN(3), 1+random.IntN(3)
+		spec.Poles = []int{1 + random.IntN(3), 1 + random.IntN(3)}
+		if random.IntN(2) == 0 {
+			spec.FourierModes = []int{1 + random.IntN(rows/2), 1 + random.IntN(columns/2+1)}
+		}
+		batch, threads := []int{1, 1, 2, 3, 19}[trial%5], 1+random.IntN(3)
+		poleSize := []float64{0.05, 1, 3}[random.IntN(3)]
+		t.Run(fmt.Sprint(spec.Config, spec.Grid, " batch ", batch, " threads ", threads, " poles ", poleSize), func(t *testing.T) {
+			tw.SetThreads(threads)
+			compareBackends(t, spec, batch, poleSize)
+		})
+	}
+}

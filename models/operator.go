@@ -1,0 +1,131 @@
+package models
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/wlno/wlno/datasets/grid"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// Spec is all that fixes an operator but its weights.
+type Spec struct {
+	Config
+	// Inputs and Outputs count channels.
+	Inputs  int `json:"inputs"`
+	Outputs int `json:"outputs"`
+	// Grid is the training grid. The lift's coordinates run from 0 to 1 over it.
+	Grid grid.Grid `json:"grid"`
+}
+
+// Check reports what keeps an operator from being built.
+func (s Spec) Check() error {
+	if err := s.Config.Check(); err != nil {
+		return err
+	}
+	if min(s.Inputs, s.Outputs) < 1 || max(s.Inputs, s.Outputs) > largestSize {
+		return fmt.Errorf("%d input and %d target channels: each must be 1 to %d", s.Inputs, s.Outputs, largestSize)
+	}
+	return s.CheckGrid(s.Grid)
+}
+
+// Operator maps input fields to output fields: lift, blocks, project.
+type Operator struct {
+	spec           Spec
+	backend        tw.Backend
+	parameters     []*Parameter
+	lift           linear
+	blocks         []block
+	hidden, output linear
+	plan           *plan // for the grid last used
+}
+
+// New builds an operator with seeded initial weights. Close frees it.
+func New(spec Spec, backend tw.Backend, seed uint64) (*Operator, error) {
+	if err := spec.Check(); err != nil {
+		return nil, err
+	}
+	spec.Config = spec.on(spec.Grid)
+	o := &Operator{spec: spec, backend: backend}
+	b := &builder{backend: backend, seed: seed}
+	err := tw.Run(func() {
+		o.lift = b.linear("lift", spec.Inputs+gridAxes, spec.Width)
+		for n := range spec.Layers {
+			o.blocks = append(o.blocks, b.block(fmt.Sprintf("blocks.%d", n), spec.Config))
+		}
+		o.hidden = b.linear("hidden", spec.Width, spec.Hidden)
+		o.output = b.linear("output", spec.Hidden, spec.Outputs)
+	})
+	o.parameters = b.parameters
+	if err != nil {
+		o.Close()
+		return nil, err
+	}
+	return o, nil
+}
+
+// Forward maps f (sample, row, column, input) on grid g to (sample, row, column, output).
+func (o *Operator) Forward(f *tw.Tensor, g grid.Grid) *tw.Tensor {
+	return tw.Scoped(func() *tw.Tensor {
+		p := o.planFor(f, g)
+		f = tw.Cat(-1, f, p.coordinates.Expand(f.Size(0), -1, -1, -1))
+		if o.backend.Fused() {
+			return o.forwardFused(f, p)
+		}
+		v := o.lift.apply(f)
+		for n, b := range o.blocks {
+			if n > 0 {
+				v = v.GELU()
+			}
+			v = tw.Scoped(func() *tw.Tensor { return b.apply(v, p) })
+		}
+		return o.output.apply(o.hidden.apply(v).Sin())
+	})
+}
+
+func (o *Operator) planFor(f *tw.Tensor, g grid.Grid) *plan {
+	err := o.spec.CheckGrid(g)
+	if shape := f.Shape(); err == nil && (len(shape) == 0 || !slices.Equal(shape[1:], append(g.Shape(), o.spec.Inputs))) {
+		err = fmt.Errorf("expected samples of %d channels on a %v grid", o.spec.Inputs, g)
+	}
+	if err != nil {
+		panic(&tw.Error{Operation: "forward pass", Shapes: [][]int{f.Shape()}, Reason: err.Error()})
+	}
+	if o.plan == nil || !slices.Equal(o.plan.grid, g) {
+		next := newPlan(o.spec, g, o.backend)
+		o.plan.free()
+		o.plan = next
+	}
+	return o.plan
+}
+
+// Spec describes the operator, with FNO's modes filled in.
+func (o *Operator) Spec() Spec { return o.spec }
+
+// Backend is where the operator computes.
+func (o *Operator) Backend() tw.Backend { return o.backend }
+
+// Parameters lists the trainable tensors, always in the same order.
+func (o *Operator) Parameters() []*Parameter { return o.parameters }
+
+// Gates is sigmoid(gate) for each block of a WLNO, and empty for the other kinds.
+func (o *Operator) Gates() []float64 {
+	gates := []float64{}
+	for _, b := range o.blocks {
+		if b.wavelet != nil {
+			tw.Scope(func() { gates = append(gates, b.wavelet.gate.Sigmoid().Item()) })
+		}
+	}
+	return gates
+}
+
+// Close frees the operator's tensors.
+func (o *Operator) Close() {
+	_ = tw.Run(func() { // freeing cannot fail
+		for _, p := range o.parameters {
+			p.Value.Free()
+		}
+		o.plan.free()
+		o.plan = nil
+	})
+}

@@ -1,0 +1,94 @@
+package models
+
+import (
+	"hash/fnv"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// Parameter is one trainable tensor.
+//
+// Value has the order of axes that the kernels want, and a complex parameter is
+// real with a first axis of 2. Name, Shape, Export and Import follow the PyTorch
+// module's state_dict, where complex parameters have a last axis of 2.
+type Parameter struct {
+	Name    string
+	Shape   []int
+	Complex bool
+	Value   *tw.Tensor
+	order   []int // Value's axes, as axes of Shape
+}
+
+// Export lists a tensor laid out like Value, such as a gradient, in Shape's order.
+func (p *Parameter) Export(t *tw.Tensor) (values []float64) {
+	inverse := make([]int, len(p.order))
+	for axis, from := range p.order {
+		inverse[from] = axis
+	}
+	tw.Scope(func() { values = tw.Values[float64](t.Detach().Permute(inverse...)) })
+	return values
+}
+
+// Import overwrites Value with values in Shape's order.
+func (p *Parameter) Import(values []float64) {
+	tw.Scope(func() { p.Value.Assign(p.arrange(values)) })
+}
+
+// arrange drops any trailing axes of Shape that Value lacks; they have length 1.
+func (p *Parameter) arrange(values []float64) *tw.Tensor {
+	return tw.From(values, p.Shape[:len(p.order)]...).Permute(p.order...)
+}
+
+// builder makes an operator's parameters. Each draws from its own stream, named
+// after it, so that operators of different kinds start with the same shared weights.
+type builder struct {
+	backend    tw.Backend
+	seed       uint64
+	parameters []*Parameter
+}
+
+func (b *builder) uniform(p Parameter, low, high float64) *tw.Tensor {
+	stream := fnv.New64a()
+	stream.Write([]byte(p.Name))
+	random := rand.New(rand.NewPCG(b.seed, stream.Sum64()))
+	count := 1
+	for _, size := range p.Shape {
+		count *= size
+	}
+	values := make([]float64, count)
+	for n := range values {
+		values[n] = low + (high-low)*random.Float64()
+	}
+	tw.Scope(func() { p.Value = p.arrange(values).To(b.backend.DType, b.backend.Device).Variable().Retain() })
+	b.parameters = append(b.parameters, &p)
+	return p.Value
+}
+
+// complexWeights has Shape (width, width, sizes…, 2) and starts on [0, 1/width²).
+func (b *builder) complexWeights(name string, width int, sizes, order []int) *tw.Tensor {
+	shape := slices.Concat([]int{width, width}, sizes, []int{2})
+	return b.uniform(Parameter{Name: name, Shape: shape, Complex: true, order: order}, 0, 1/float64(width*width))
+}
+
+// linear maps the channels of each point.
+type linear struct {
+	weight, bias *tw.Tensor // (in, out), (out)
+}
+
+// linear starts as PyTorch's layers do; kernel is a convolution's 1×1.
+func (b *builder) linear(name string, in, out int, kernel ...int) linear {
+	bound := 1 / math.Sqrt(float64(in))
+	weight := Parameter{Name: name + ".weight", Shape: append([]int{out, in}, kernel...), order: []int{1, 0}}
+	bias := Parameter{Name: name + ".bias", Shape: []int{out}, order: []int{0}}
+	return linear{b.uniform(weight, -bound, bound), b.uniform(bias, -bound, bound)}
+}
+
+func (l linear) apply(v *tw.Tensor) *tw.Tensor { return v.Linear(l.weight, l.bias) }
+
+// complexOf joins the two planes of a complex parameter.
+func complexOf(planes *tw.Tensor) *tw.Tensor {
+	return tw.Complex(planes.Select(0, 0), planes.Select(0, 1))
+}

@@ -1,0 +1,198 @@
+package torchwrap
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/wlno/wlno/cgo/kernels"
+	"github.com/wlno/wlno/cgo/libtorch"
+)
+
+// Kernels names the code that does the heavy work: [Portable], or an instruction
+// set whose fused float32 CPU kernels are this type's methods.
+//
+// Fields are (sample, row, column, channel). Complex parameters are real tensors
+// with a first axis of 2: the real plane, then the imaginary one.
+type Kernels string
+
+// Portable is libtorch's own operations, on any device and in either precision.
+const Portable Kernels = "portable"
+
+// FusedKernels lists the instruction sets that this CPU runs, fastest first.
+func FusedKernels() []Kernels {
+	return slices.DeleteFunc([]Kernels{"avx512", "avx2", "plain"}, func(k Kernels) bool {
+		return kernels.Find(string(k), "linear") == nil
+	})
+}
+
+// Backend is where, in which precision and by which code a model computes.
+type Backend struct {
+	Device  Device
+	DType   DType
+	Kernels Kernels
+}
+
+// NewBackend resolves a device as [ParseDevice] does, "float32" or "float64", and
+// "auto", "portable" or an instruction set.
+func NewBackend(device, precision, kernelSet string) (Backend, error) {
+	found, err := ParseDevice(device)
+	if err != nil {
+		return Backend{}, err
+	}
+	dtype, ok := map[string]DType{"float32": Float32, "float64": Float64}[precision]
+	if !ok {
+		return Backend{}, fmt.Errorf("unknown precision %q: use float32 or float64", precision)
+	}
+	usable := []Kernels{Portable}
+	if found == CPU && dtype == Float32 {
+		usable = append(FusedKernels(), Portable)
+	}
+	if kernelSet == "auto" {
+		return Backend{found, dtype, usable[0]}, nil
+	}
+	if !slices.Contains(usable, Kernels(kernelSet)) {
+		return Backend{}, fmt.Errorf("kernels %q cannot run %s on this %s: use auto or one of %s",
+			kernelSet, precision, found, strings.Trim(fmt.Sprint(usable), "[]"))
+	}
+	return Backend{found, dtype, Kernels(kernelSet)}, nil
+}
+
+// Fused reports whether the fused kernels are in use.
+func (b Backend) Fused() bool { return b.Kernels != Portable }
+
+// Tensor copies row-major values to the backend's device, in its precision.
+func (b Backend) Tensor(values []float64, shape ...int) *Tensor {
+	return Scoped(func() *Tensor { return From(values, shape...).To(b.DType, b.Device) })
+}
+
+func (k Kernels) run(name string, settings []float64, operands ...*Tensor) []*Tensor {
+	kernel := kernels.Find(string(k), name)
+	if kernel == nil {
+		panic(&Error{Operation: name, Reason: fmt.Sprintf("no %q kernel runs on this CPU", k)})
+	}
+	return invoke(libtorch.Call{Name: name, Kernel: kernel, Reals: settings}, operands...)
+}
+
+func switches(values ...bool) []float64 {
+	numbers := make([]float64, len(values))
+	for n, on := range values {
+		if on {
+			numbers[n] = 1
+		}
+	}
+	return numbers
+}
+
+// Lift is [Tensor.Linear] for an x that needs no gradient.
+func (k Kernels) Lift(x, weight, bias *Tensor) *Tensor {
+	return k.run("linear", nil, x, weight, bias)[0]
+}
+
+// Head is x.Linear(w1, b1).Sin().Linear(w2, b2).
+func (k Kernels) Head(x, w1, b1, w2, b2 *Tensor) *Tensor {
+	return k.run("head", nil, x, w1, b1, w2, b2)[0]
+}
+
+// Basis holds real vectors along each grid axis, as (rank, points). Under an
+// instance norm the first must be constant and the others must sum to zero.
+type Basis [2]*Tensor
+
+// Analysis is what one pass over a field finds.
+type Analysis struct {
+	Field        *Tensor   // the same values; go on with this one
+	Coefficients []*Tensor // (sample, rank1, rank2, channel) in each basis
+	Stats        *Tensor   // (sample, mean|scale, channel) if normalised
+}
+
+// Analyse projects a field, or its instance norm, onto bases.
+func (k Kernels) Analyse(field *Tensor, normalise bool, bases ...Basis) Analysis {
+	operands := []*Tensor{field}
+	for _, basis := range bases {
+		operands = append(operands, basis[:]...)
+	}
+	results := k.run("analyse", switches(normalise), operands...)
+	analysis := Analysis{Field: results[0], Coefficients: results[1 : 1+len(bases)]}
+	if normalise {
+		analysis.Stats = results[len(results)-1]
+	}
+	return analysis
+}
+
+// Term is coefficients with the basis that expands them.
+type Term struct {
+	Basis        Basis
+	Coefficients *Tensor
+}
+
+// Synthesis describes GELU(norm(Σ terms + wavelet) + field·Weight + Bias).
+type Synthesis struct {
+	Terms               []Term
+	Wavelet             *Tensor // (subband, in, out) on the normalised field, or nil
+	Weight, Bias        *Tensor
+	Normalise, Activate bool
+}
+
+// Synthesise completes a block from the analysis of its input.
+func (k Kernels) Synthesise(input Analysis, s Synthesis) *Tensor {
+	operands := []*Tensor{input.Field, s.Weight, s.Bias}
+	if s.Wavelet != nil {
+		operands = append(operands, input.Stats, s.Wavelet)
+	}
+	for _, term := range s.Terms {
+		operands = append(operands, term.Basis[0], term.Basis[1], term.Coefficients)
+	}
+	return k.run("synthesise", switches(s.Normalise, s.Activate, s.Wavelet != nil), operands...)[0]
+}
+
+// MixModes applies weight (2, row, k2, in, out), with rows in FFT order, to
+// coefficients in bases of cosines and sines: cos 0, sin 0, cos 1, sin 1, ….
+func (k Kernels) MixModes(coefficients, weight *Tensor) *Tensor {
+	return k.run("mix_modes", nil, coefficients, weight)[0]
+}
+
+// ResolventFactors gives the coordinates of FFT(1/(iω − pole)) in a basis, as
+// (channel, pole, rank, 2, channel) for poles (2, channel, pole, channel). Each row
+// of table is a basis vector's FFT, packed as re₀, re₁, im₁, re₂, ….
+func (k Kernels) ResolventFactors(poles, table *Tensor, fundamental float64) *Tensor {
+	return k.run("resolvent_factors", []float64{fundamental}, poles, table)[0]
+}
+
+// GrowthFactors is the same for exp(pole·x), given the basis vectors themselves.
+func (k Kernels) GrowthFactors(poles, vectors *Tensor, start, step float64) *Tensor {
+	return k.run("growth_factors", []float64{start, step}, poles, vectors)[0]
+}
+
+func pairSettings(sums bool, counts []int) []float64 {
+	settings := switches(sums)
+	for _, count := range counts {
+		settings = append(settings, float64(count))
+	}
+	return settings
+}
+
+// GatherPoles sums core[b,j,k,i]·M over i and the pairs (j,k) ≠ (0,0) with
+// k < counts[j], where M = residue[i,p,q,c]·first[i,p,j,c]·second[i,q,k,c], into
+// amplitudes (b, p, q, 2, c). If asked, sums is Re Σ_pq M as (pair, i, c).
+func (k Kernels) GatherPoles(core, first, second, residue *Tensor, counts []int, withSums bool) (amplitudes, sums *Tensor) {
+	results := k.run("gather_poles", pairSettings(withSums, counts), core, first, second, residue)
+	if withSums {
+		sums = results[1]
+	}
+	return results[0], sums
+}
+
+// ScatterPoles is the adjoint of GatherPoles with residues of 1.
+func (k Kernels) ScatterPoles(amplitudes, first, second *Tensor, counts []int) *Tensor {
+	return k.run("scatter_poles", pairSettings(false, counts), amplitudes, first, second)[0]
+}
+
+// Adam updates, in place, groups of value, gradient, first and second moment.
+// Step is the learning rate over 1 − β₁ᵗ, and correction is 1/(1 − β₂ᵗ).
+func (k Kernels) Adam(groups [][4]*Tensor, step, correction, weightDecay float64) {
+	var operands []*Tensor
+	for _, group := range groups {
+		operands = append(operands, group[:]...)
+	}
+	k.run("adam", []float64{step, correction, weightDecay}, operands...)
+}
