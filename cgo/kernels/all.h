@@ -6,6 +6,7 @@
 // clang-format off
 #include "vector.h"
 #include "elementary.h"
+#include "lookahead.h"
 #include "gemm.h"
 #include "linear.h"
 #include "head.h"

@@ -29,6 +29,7 @@ inline void analyse_forward(Frame& frame) {
     const Scratch halfway(bases.halfway_size());
     const Moments moments(field);
     parallel(field.rows, [&](Index row) {
+      lookahead.expect({x}, (row + 1) * field.row_size(), field.row_size());
       bases.reduce_row(row, x + row * field.row_size(), halfway);
       if (normalise) moments.add_row(row, x + row * field.row_size());
     });
@@ -75,6 +76,9 @@ inline void analyse_backward(Frame& frame) {
     parallel(field.rows, [&](Index row) {
       const Index start = sample * field.sample_size() + row * field.row_size();
       float* dx = all_dx + start;
+      lookahead.expect(
+          {frame.output_grads[0].data, all_dx, normalise ? frame.inputs[0].data : nullptr},
+          start + field.row_size(), field.row_size());
       bases.expand_row(row, halfway, dx, frame.output_grads[0].data + start);
       if (!normalise) return;
       const float* x = frame.inputs[0].data + start;

@@ -25,6 +25,7 @@ struct Product {
 
 template <int Rows, int Vectors, class Lanes>
 WLNO_INLINE void product_tile(const Product& p, Index row, Lanes lanes) {
+  lookahead.fetch(p.depth / 4);
   Vec sum[Rows][Vectors] = {};
   const Index a_rows = p.a.row_stride, a_step = p.a.column_stride, b_step = p.b_stride;
   const float *a = p.a.data + row * a_rows, *b = p.b;

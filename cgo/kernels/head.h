@@ -34,6 +34,7 @@ struct Head {
   template <class Body>
   WLNO_INLINE void with_angles(Index first, Index count, float* angles, Body body) const {
     const float* tile = x + first * in;
+    lookahead.expect({tile}, count * in, count * in);
     multiply({count, hidden, in, rows_of(tile, in), w1, hidden, angles, hidden, b1});
     Vec most{};
     for_lanes(count * in,

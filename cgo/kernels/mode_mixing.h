@@ -75,7 +75,9 @@ class ModeMixing {
     const bool present[2] = {k1<(rows_ + 1) / 2, k1> 0};
     for (int sign = 0; sign < 2; ++sign) {
       if (present[sign]) {
-        body(sign, ((sign ? rows_ - k1 : k1) * columns_ + k2) * c_ * c_);
+        const Index matrix = ((sign ? rows_ - k1 : k1) * columns_ + k2) * c_ * c_;
+        lookahead.expect({weight_, weight_ + plane_}, matrix + c_ * c_, c_ * c_);
+        body(sign, matrix);
       } else {
         std::fill_n(result + sign * 2 * block_, 2 * block_, 0.f);
       }

@@ -56,11 +56,13 @@ class PoleContraction {
         transpose(amplitudes + pq * 2 * c_, samples_, 2 * c_, width_, to, padded_samples_);
       });
     }
-    SharedSum sum(amplitudes_out ? samples_ * width_ : 0);
-    parallel(c_, [&](Index i) {
-      run_channel(i, by_sample, sum.mine(),
-                  core_out ? cores + i * pairs_ * padded_samples_ : nullptr);
-    });
+    const int parts = amplitudes_out ? thread_count() : usual_parts();  // its copies are large
+    SharedSum sum(amplitudes_out ? samples_ * width_ : 0, parts);
+    const auto channel = [&](Index i) {
+      float* core_sum = core_out ? cores + i * pairs_ * padded_samples_ : nullptr;
+      run_channel(i, by_sample, sum.mine(), core_sum);
+    };
+    parallel(c_, channel, parts);
     if (amplitudes_out) sum.write(amplitudes_out);
     if (!core_out) return;
     parallel(samples_, [&](Index sample) {

@@ -27,6 +27,7 @@ struct Buffer {
 
 thread_local std::vector<Buffer> buffers;
 thread_local size_t buffers_in_use = 0;
+thread_local int current_part = 0;
 
 // Weight decay drives idle weights below 1e-38, where x86 arithmetic is slow.
 // Flushing those to zero leaves NaN and Inf as they are.
@@ -60,23 +61,25 @@ const Shape& shape_of(const Array& array, size_t rank, const char* what) {
 
 int thread_count() { return omp_in_parallel() ? omp_get_num_threads() : omp_get_max_threads(); }
 
-void run_tasks(Index count, bool spread, void (*task)(void*, Index), void* context) {
-  if (!spread || count < 2 || omp_in_parallel() || thread_count() == 1) {
+void run_tasks(Index count, int parts, void (*task)(void*, Index), void* context) {
+  parts = std::min<Index>(parts, count);
+  if (parts < 2 || omp_in_parallel()) {
     [[maybe_unused]] FlushSubnormals flush;
     for (Index n = 0; n < count; ++n) task(context, n);
     return;
   }
   std::exception_ptr failure;
-#pragma omp parallel
-  {
+#pragma omp parallel for schedule(dynamic)
+  for (int part = 0; part < parts; ++part) {
     [[maybe_unused]] FlushSubnormals flush;
-    const Index threads = omp_get_num_threads(), me = omp_get_thread_num();
+    current_part = part;
     try {
-      for (Index n = count * me / threads; n < count * (me + 1) / threads; ++n) task(context, n);
+      for (Index n = count * part / parts; n < count * (part + 1) / parts; ++n) task(context, n);
     } catch (...) {
 #pragma omp critical
       failure = std::current_exception();
     }
+    current_part = 0;
   }
   if (failure) std::rethrow_exception(failure);
 }
@@ -99,21 +102,21 @@ Scratch::Scratch(Index size) {
 
 Scratch::~Scratch() { --buffers_in_use; }
 
-// The gap between copies keeps one core's prefetcher out of another's lines.
-SharedSum::SharedSum(Index size)
-    : size_(size), stride_((size + 15) / 16 * 16 + 256), copies_(stride_ * thread_count()) {
-  parallel(thread_count(), [&](Index copy) { std::fill_n(copies_ + copy * stride_, size_, 0.f); });
+SharedSum::SharedSum(Index size, int parts)
+    : size_(size), stride_((size + 31) / 32 * 32), parts_(parts), copies_(stride_ * parts) {
+  parallel(
+      parts, [&](Index copy) { std::fill_n(copies_ + copy * stride_, size_, 0.f); },
+      size * parts > 65536 ? parts : 1);
 }
 
-float* SharedSum::mine() const { return copies_ + omp_get_thread_num() * stride_; }
+float* SharedSum::mine() const { return copies_ + current_part * stride_; }
 
 void SharedSum::write(float* total) const {
   constexpr Index kPiece = 8192;
-  const int copies = thread_count();
   parallel((size_ + kPiece - 1) / kPiece, [&](Index piece) {
     const Index begin = piece * kPiece, end = std::min(size_, begin + kPiece);
     std::copy(copies_ + begin, copies_ + end, total + begin);
-    for (int copy = 1; copy < copies; ++copy) {
+    for (int copy = 1; copy < parts_; ++copy) {
       const float* part = copies_ + copy * stride_;
       for (Index n = begin; n < end; ++n) total[n] += part[n];
     }

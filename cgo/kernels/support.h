@@ -17,14 +17,18 @@ void require_shape(const Array& array, const Shape& shape, const char* what);
 const Shape& shape_of(const Array& array, size_t rank, const char* what);
 
 int thread_count();
-void run_tasks(Index count, bool spread, void (*task)(void*, Index), void* context);
+void run_tasks(Index count, int parts, void (*task)(void*, Index), void* context);
 
-// Runs body(0..count-1), split into one contiguous range a thread, so that sums
-// depend on the thread count alone. Inside another split it is a plain loop.
+// Enough parts that a thread slowed by a neighbour holds nobody up.
+inline int usual_parts() { return thread_count() == 1 ? 1 : std::min(10 * thread_count(), 256); }
+
+// Runs body(0..count-1) in contiguous parts, which threads take as they come free.
+// The parts are fixed, so sums depend on the thread count alone. With one part,
+// or inside another split, it is a plain loop.
 template <class Body>
-void parallel(Index count, Body body, bool spread = true) {
+void parallel(Index count, Body body, int parts = usual_parts()) {
   run_tasks(
-      count, spread, [](void* context, Index n) { (*static_cast<Body*>(context))(n); }, &body);
+      count, parts, [](void* context, Index n) { (*static_cast<Body*>(context))(n); }, &body);
 }
 
 // Gives each thread whole samples, which then stay in its cache. With too few
@@ -33,7 +37,7 @@ template <class Body>
 void for_samples(Index count, Body body) {
   const Index threads = thread_count();
   const Index padded = (count + threads - 1) / threads * threads;
-  parallel(count, body, 5 * count >= 4 * padded);
+  parallel(count, body, 5 * count >= 4 * padded ? usual_parts() : 1);
 }
 
 // Uninitialised floats from the calling thread's stack of reusable buffers.
@@ -49,15 +53,16 @@ class Scratch {
   float* data_;
 };
 
-// A sum to which every thread adds through its own zeroed copy.
+// A sum to which each part of a parallel loop adds through its own zeroed copy.
 class SharedSum {
  public:
-  explicit SharedSum(Index size);
+  explicit SharedSum(Index size, int parts = usual_parts());
   float* mine() const;
   void write(float* total) const;
 
  private:
   Index size_, stride_;
+  int parts_;
   Scratch copies_;
 };
 

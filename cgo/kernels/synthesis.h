@@ -91,6 +91,7 @@ inline void synthesise_forward(Frame& frame) {
     const auto finish_row = [&](Index row) {
       float* y = all_y + start + row * row_size;
       float* slope = slopes ? slopes + start + row * row_size : nullptr;
+      lookahead.expect({y, slope}, row_size, row_size);
       add_bypass(frame, field, x + row * row_size, mixed + row * row_size, stats, y);
       if (!block.activate) return;
       for_lanes(row_size, [=](auto lanes) WLNO_LAMBDA {
@@ -100,6 +101,7 @@ inline void synthesise_forward(Frame& frame) {
       });
     };
     for_tiles(field.rows, 2, [&](Index top, Index rows) {
+      lookahead.expect({x, mixed}, (top + 2) * row_size, 2 * row_size);
       for (Index row = top; row < top + rows; ++row) {
         block.bases.expand_row(row, halfway, mixed + row * row_size, nullptr);
       }
@@ -164,6 +166,12 @@ class SynthesisBackward {
     for_tiles(field_.rows, 2, [&](Index top, Index rows) {
       const Index start = sample * field_.sample_size() + top * row_size;
       const Index points = rows * field_.columns;
+      // The next strip of x, and the same strip of what the next sample starts with.
+      const Index later = field_.sample_size() - 2 * row_size;
+      const float* slope = block_.activate ? frame_.saved.back().data + later : nullptr;
+      const float* mixed = block_.normalise ? frame_.saved[1].data + later : nullptr;
+      lookahead.expect({frame_.inputs[0].data, frame_.output_grads[0].data + later, slope, mixed},
+                       start + 2 * row_size, 2 * row_size);
       const Scratch d_mixed(rows * row_size);
       std::copy_n(dx_ + start, rows * row_size, +d_mixed);
       multiply_add({c_, c_, points, columns_of(frame_.inputs[0].data + start, c_), d_mixed, c_,
