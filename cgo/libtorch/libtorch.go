@@ -13,6 +13,8 @@ import "C"
 import (
 	"errors"
 	"unsafe"
+
+	"github.com/wlno/wlno/cgo/isolated"
 )
 
 // Tensor is a handle with the facts that never change about it.
@@ -92,6 +94,9 @@ func CUDADevices() int { return int(C.wlno_cuda_devices()) }
 
 // Version is that of the libtorch headers.
 func Version() string { return C.GoString(C.wlno_version()) }
+
+// PickleReader lists the tensors of a .pt file and reads them row-major.
+func PickleReader() isolated.Reader { return isolated.Reader{Function: C.wlno_pickle_reader()} }
 
 func describe(t *C.wlno_tensor) Tensor {
 	shape := make([]int, t.rank)

@@ -39,6 +39,9 @@ int wlno_built_with_cuda(void);
 int wlno_cuda_devices(void);
 const char* wlno_version(void);
 
+// A reader of .pt files for ../isolated.
+void* wlno_pickle_reader(void);
+
 #ifdef __cplusplus
 }
 #endif

@@ -4,6 +4,7 @@ package grid
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -96,4 +97,31 @@ func (g Grid) String() string {
 		sizes[n] = strconv.Itoa(axis.Points)
 	}
 	return strings.Join(sizes, "x")
+}
+
+// Equal reports whether two grids have the same points, to a thousandth of a step.
+func (g Grid) Equal(other Grid) bool {
+	return slices.EqualFunc(g, other, func(a, b Axis) bool {
+		tolerance := 1e-3 * math.Abs(a.Step)
+		return a.Points == b.Points && math.Abs(a.Start-b.Start) <= tolerance && math.Abs(a.Last()-b.Last()) <= tolerance
+	})
+}
+
+// WithShape is the grid with other numbers of points over the same domain.
+//
+// Both ends stay in place, unless only the intervals of an axis that leaves out its
+// far end nest, as from 16 to 32 points; such an axis keeps its period.
+func (g Grid) WithShape(shape []int) Grid {
+	nest := func(a, b int) bool { return min(a, b) > 0 && max(a, b)%min(a, b) == 0 }
+	result := slices.Clone(g)
+	for n, axis := range g {
+		switch points := shape[n]; {
+		case points == axis.Points:
+		case nest(points, axis.Points) && !nest(points-1, axis.Points-1):
+			result[n] = Axis{points, axis.Start, axis.Step * float64(axis.Points) / float64(points)}
+		default:
+			result[n] = Span(axis.Start, axis.Last(), points)
+		}
+	}
+	return result
 }

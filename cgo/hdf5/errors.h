@@ -1,0 +1,29 @@
+#pragma once
+
+#include <hdf5.h>
+
+#include <stdexcept>
+#include <string>
+
+namespace wlno {
+
+// Passes a result of libhdf5 on, or throws with the innermost cause of its failure.
+template <class Result>
+Result checked(Result result) {
+  if (result >= 0) return result;
+  std::string cause = "libhdf5 gave no reason";
+  const H5E_walk2_t innermost = [](unsigned depth, const H5E_error2_t* error, void* text) {
+    if (depth == 0 && error->desc) *static_cast<std::string*>(text) = error->desc;
+    return herr_t{0};
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, innermost, &cause);
+  // A failed system call comes with a page of detail around the system's own words.
+  const std::string marker = "error message = '";
+  if (const size_t at = cause.find(marker); at != std::string::npos) {
+    cause = cause.substr(at + marker.size());
+    cause = cause.substr(0, cause.find('\''));
+  }
+  throw std::runtime_error(cause);
+}
+
+}  // namespace wlno

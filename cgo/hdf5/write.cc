@@ -1,0 +1,66 @@
+#include <cstdint>
+#include <cstring>
+#include <vector>
+
+#include "errors.h"
+
+namespace {
+
+class Handle {
+ public:
+  explicit Handle(hid_t id) : id_(wlno::checked(id)) {}
+  Handle(const Handle&) = delete;
+  ~Handle() { H5Idec_ref(id_); }
+  operator hid_t() const { return id_; }
+
+ private:
+  hid_t id_;
+};
+
+template <class Body>
+char* guarded(Body body) noexcept {
+  try {
+    H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+    body();
+    return nullptr;
+  } catch (const std::exception& error) {
+    return strdup(error.what());
+  }
+}
+
+}  // namespace
+
+extern "C" {
+
+char* wlno_hdf5_create(const char* path, int64_t* file) {
+  return guarded(
+      [=] { *file = wlno::checked(H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT)); });
+}
+
+char* wlno_hdf5_close(int64_t file) {
+  return guarded([=] { wlno::checked(H5Fclose(file)); });
+}
+
+// Writes `rows` entries of the first axis from `first` on; the array is made at row 0.
+char* wlno_hdf5_write(int64_t file, const char* name, const int64_t* shape, int rank, int64_t first,
+                      int64_t rows, const double* values) {
+  return guarded([=] {
+    std::vector<hsize_t> count(shape, shape + rank), start(rank);
+    const Handle space(H5Screate_simple(rank, count.data(), nullptr));
+    const Handle properties(H5Pcreate(H5P_DATASET_CREATE)), links(H5Pcreate(H5P_LINK_CREATE));
+    H5Pset_obj_track_times(properties, false);  // equal data, equal bytes
+    H5Pset_create_intermediate_group(links, true);
+    const Handle dataset(
+        first ? H5Dopen2(file, name, H5P_DEFAULT)
+              : H5Dcreate2(file, name, H5T_IEEE_F64LE, space, links, properties, H5P_DEFAULT));
+    start[0] = first, count[0] = rows;
+    const Handle memory(H5Screate_simple(rank, count.data(), nullptr));
+    wlno::checked(
+        H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
+    wlno::checked(H5Dwrite(dataset, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values));
+    wlno::checked(H5Dflush(dataset));
+  });
+}
+
+void wlno_hdf5_version(unsigned* parts) { H5get_libversion(parts, parts + 1, parts + 2); }
+}

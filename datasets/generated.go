@@ -1,0 +1,163 @@
+package datasets
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/wlno/wlno/cgo/hdf5"
+	"github.com/wlno/wlno/datasets/pde"
+	"github.com/wlno/wlno/internal/atomicfile"
+)
+
+// generation is all that a generated benchmark depends on.
+type generation struct {
+	problem pde.Problem
+	options pde.Options
+	counts  [3]int
+}
+
+func prepareGenerated(problem pde.Problem, s Settings) (*Plan, error) {
+	if s.Shuffle || len(s.Input)+len(s.Target)+len(s.Stride)+len(s.Axes)+len(s.TestFiles)+len(s.Layout) > 0 {
+		return nil, fmt.Errorf("settings such as -input, -stride and -test-data describe files, but %s is generated: "+
+			"add -data FILE, or leave them out", problem.Name)
+	}
+	g := generation{problem, pde.Options{Seed: s.Seed, ZeroFirstFrame: s.ZeroFirstFrame}, benchmarkCounts(problem, s)}
+	plan := &Plan{Grid: problem.Grid, Inputs: 1, Outputs: 1}
+	for n, count := range g.counts {
+		g.counts[n] = s.capped(count)
+		plan.Bytes += 16 * float64(g.counts[n]) * float64(problem.Grid.Points())
+	}
+	plan.Counts = g.counts
+	plan.Load = func(ctx context.Context, workers int, report Reporter) (*Splits, error) {
+		splits, err := g.cached(ctx, s.Cache, workers, report)
+		if err == nil {
+			splits.Origin = fmt.Sprintf("generated with seed %d by generator version %d", s.Seed, pde.Version)
+		}
+		return splits, err
+	}
+	return plan, nil
+}
+
+func (g generation) fileName() string {
+	name := fmt.Sprintf("%s-v%d-seed%d-%d-%d-%d", g.problem.Name, pde.Version, g.options.Seed, g.counts[0], g.counts[1], g.counts[2])
+	if g.options.ZeroFirstFrame {
+		name += "-zero-first-frame"
+	}
+	return name + ".h5"
+}
+
+// cached generates once per folder. Other processes wait for that rather than repeat it.
+func (g generation) cached(ctx context.Context, folder string, workers int, report Reporter) (*Splits, error) {
+	var err error
+	if folder == "" {
+		folder, err = os.UserCacheDir()
+		folder = filepath.Join(folder, "wlno")
+	}
+	path := filepath.Join(folder, g.fileName())
+	if err == nil {
+		if splits, err := g.read(ctx, path); err == nil {
+			report.Notef("data read from the cache, %s", path)
+			return splits, nil
+		}
+		err = os.MkdirAll(folder, 0o777)
+	}
+	lock := flock.New(path + ".lock")
+	defer lock.Close() //nolint:errcheck // the lock ends with the process anyway
+	if err == nil {
+		var locked bool
+		if locked, err = lock.TryLock(); err == nil && !locked {
+			report.Notef("waiting for another process to generate %s", path)
+			if _, err = lock.TryLockContext(ctx, 200*time.Millisecond); err == nil {
+				if splits, err := g.read(ctx, path); err == nil {
+					return splits, nil
+				}
+			}
+		}
+	}
+	splits, failure := g.generate(ctx, workers, report)
+	if failure != nil {
+		return nil, failure
+	}
+	if err == nil {
+		err = splits.WriteHDF5(path)
+	}
+	if err != nil {
+		report.Notef("the data is not cached (%v); set data.cache to a writable folder", err)
+	} else {
+		report.Notef("data cached as %s", path)
+	}
+	return splits, nil
+}
+
+func (g generation) description() Description {
+	return Description{Input: []string{"f_test"}, Target: []string{"u_test"}, Layout: "nxy", AxisNames: g.problem.AxisNames}
+}
+
+func (g generation) read(ctx context.Context, path string) (*Splits, error) {
+	plan, err := prepareBenchmarkFiles(g.problem, Settings{Selection: Selection{Files: []string{path}}})
+	if err != nil {
+		return nil, err
+	}
+	if plan.Counts != g.counts || !plan.Grid.Equal(g.problem.Grid) {
+		return nil, errors.New("the file holds other data")
+	}
+	splits, err := plan.Load(ctx, 0, Reporter{})
+	if err != nil {
+		return nil, err
+	}
+	// The stored axes give the step only to rounding, and a cached run must equal a fresh one.
+	for _, pairs := range splits.each() {
+		pairs.Input.Grid, pairs.Target.Grid = g.problem.Grid, g.problem.Grid
+	}
+	splits.Description = g.description()
+	return splits, nil
+}
+
+func (g generation) generate(ctx context.Context, workers int, report Reporter) (*Splits, error) {
+	splits, done := &Splits{Description: g.description()}, 0
+	for n, into := range splits.each() {
+		inputs, targets, err := g.problem.Generate(ctx, g.options, pde.Split(n), g.counts[n], workers, func() {
+			if done++; report.Progress != nil {
+				report.Progress("generating "+g.problem.Name, done, g.counts[0]+g.counts[1]+g.counts[2])
+			}
+		})
+		if err != nil {
+			return nil, err
+		}
+		*into = Pairs{Fields{g.problem.Grid, 1, inputs}, Fields{g.problem.Grid, 1, targets}}
+	}
+	return splits, nil
+}
+
+// WriteHDF5 stores f_train, u_train, f_vali, u_vali, f_test, u_test and the axes.
+func (s *Splits) WriteHDF5(path string) error {
+	return atomicfile.Build(path, func(temporary string) error {
+		return hdf5.Create(temporary, func(file *hdf5.File) error {
+			var err error
+			write := func(name string, shape []int, values []float64) {
+				if err == nil {
+					err = file.Write(name, shape, 0, values)
+				}
+			}
+			for n, pairs := range s.each() {
+				for k, f := range []Fields{pairs.Input, pairs.Target} {
+					shape := append([]int{f.Samples()}, f.Grid.Shape()...)
+					if f.Channels > 1 {
+						shape = append(shape, f.Channels)
+					}
+					write("fu"[k:k+1]+splitSuffixes[n], shape, f.Values)
+				}
+			}
+			for n, axis := range s.Train.Input.Grid {
+				write(s.AxisNames[n], []int{axis.Points}, axis.Coordinates())
+			}
+			return err
+		})
+	})
+}

@@ -1,0 +1,125 @@
+// Package pde generates the five benchmarks: two from closed forms and three with
+// numerical solvers. It is plain Go and builds without libtorch.
+package pde
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/wlno/wlno/datasets/grid"
+)
+
+// Split is one of a benchmark's three sets of samples.
+type Split int
+
+// The splits, in the order of [Problem.Counts].
+const (
+	Train Split = iota
+	Validation
+	Test
+)
+
+// Version changes whenever a generator's numbers do. Caches are keyed by it.
+const Version = 1
+
+// Options are all that a sample depends on besides its split and index.
+type Options struct {
+	Seed uint64
+	// ZeroFirstFrame zeroes Burgers' target at t = 0, as the public data does.
+	ZeroFirstFrame bool
+}
+
+// Problem is a benchmark: a map from one scalar field to another.
+type Problem struct {
+	Name      string
+	Grid      grid.Grid
+	AxisNames []string
+	// Counts are the usual numbers of samples. A closed form has no more.
+	Counts     [3]int
+	ClosedForm bool
+	// newSampler sets up one worker's solver.
+	newSampler func(g grid.Grid, options Options) sampler
+}
+
+// sampler fills one row-major input and target.
+type sampler func(split Split, index int, input, target []float64)
+
+// Problems lists the benchmarks.
+func Problems() []Problem {
+	space, spaceTime := []string{"x", "y"}, []string{"x", "t"}
+	unit, torus := grid.Span(0, 1, 85), grid.Axis{Points: 64, Step: twoPi / 64}
+	return []Problem{
+		{
+			"diffusion", grid.Grid{{Points: 50, Start: -2, Step: 0.08}, {Points: 50, Step: 0.01}},
+			spaceTime, [3]int{200, 50, 130}, true, decayingWave(1.24, 0),
+		},
+		{
+			"reaction-diffusion", grid.Grid{grid.Span(0, 2, 40), grid.Span(0, 1, 20)},
+			spaceTime, [3]int{200, 50, 130}, true, decayingWave(0.14, 1),
+		},
+		{
+			"burgers", grid.Grid{{Points: 64, Step: 16.0 / 1023}, {Points: 50, Step: 10.0 / 499}},
+			spaceTime, [3]int{800, 100, 100}, false, newBurgersSampler,
+		},
+		{"darcy", grid.Grid{unit, unit}, space, [3]int{1000, 100, 100}, false, newDarcySampler},
+		{"navier-stokes", grid.Grid{torus, torus}, space, [3]int{4000, 200, 200}, false, newNavierStokesSampler},
+	}
+}
+
+// Find looks a benchmark up by name.
+func Find(name string) (Problem, error) {
+	for _, problem := range Problems() {
+		if problem.Name == name {
+			return problem, nil
+		}
+	}
+	return Problem{}, fmt.Errorf("unknown problem %q: use diffusion, reaction-diffusion, burgers, darcy or navier-stokes", name)
+}
+
+// Generate makes the first count samples of a split, as (sample, row, column).
+// Each sample has its own random stream, so the number of workers (0 for one per
+// core) changes nothing. If not nil, done is called after each sample, one call at a time.
+func (p Problem) Generate(ctx context.Context, options Options, split Split, count, workers int, done func()) (inputs, targets []float64, err error) {
+	if p.ClosedForm && count > p.Counts[split] {
+		return nil, nil, fmt.Errorf("%s has only %v training, validation and test samples: ask for fewer than %d",
+			p.Name, p.Counts, count)
+	}
+	if workers <= 0 {
+		workers = runtime.GOMAXPROCS(0)
+	}
+	size := p.Grid.Points()
+	inputs, targets = make([]float64, count*size), make([]float64, count*size)
+	var (
+		next      atomic.Int64
+		running   sync.WaitGroup
+		reporting sync.Mutex
+	)
+	for range min(workers, count) {
+		running.Go(func() {
+			sample := p.newSampler(p.Grid, options)
+			for n := int(next.Add(1)) - 1; n < count && ctx.Err() == nil; n = int(next.Add(1)) - 1 {
+				sample(split, n, inputs[n*size:(n+1)*size], targets[n*size:(n+1)*size])
+				if done != nil {
+					reporting.Lock()
+					done()
+					reporting.Unlock()
+				}
+			}
+		})
+	}
+	running.Wait()
+	return inputs, targets, ctx.Err()
+}
+
+func (o Options) stream(split Split, index int) *rand.Rand {
+	var key [32]byte
+	for n := range 8 {
+		key[n], key[8+n] = byte(o.Seed>>(8*n)), byte(index>>(8*n))
+	}
+	key[16] = byte(split)
+	return rand.New(rand.NewChaCha8(key))
+}

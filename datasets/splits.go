@@ -1,0 +1,229 @@
+package datasets
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/wlno/wlno/datasets/grid"
+	"github.com/wlno/wlno/datasets/pde"
+)
+
+// Settings say where a run's samples come from. configs/defaults.yaml explains each.
+type Settings struct {
+	Selection      `yaml:",inline"`
+	TestFiles      []string `yaml:"test_files,flow"`
+	TestInput      []string `yaml:"test_input,flow"`
+	TestTarget     []string `yaml:"test_target,flow"`
+	Train          int      `yaml:"train"`
+	Validation     int      `yaml:"validation"`
+	Test           int      `yaml:"test"`
+	Samples        int      `yaml:"samples"`
+	Shuffle        bool     `yaml:"shuffle"`
+	Seed           uint64   `yaml:"seed"`
+	ZeroFirstFrame bool     `yaml:"zero_first_frame"`
+	Cache          string   `yaml:"cache"`
+}
+
+func (s Settings) counts() [3]int { return [3]int{s.Train, s.Validation, s.Test} }
+
+func (s Settings) capped(count int) int {
+	if s.Samples > 0 {
+		return min(count, s.Samples)
+	}
+	return count
+}
+
+// Reporter hears what slow work is doing. Either function may be nil.
+type Reporter struct {
+	Note     func(message string)
+	Progress func(task string, done, total int)
+}
+
+// Notef passes a formatted message to Note.
+func (r Reporter) Notef(format string, values ...any) {
+	if r.Note != nil {
+		r.Note(fmt.Sprintf(format, values...))
+	}
+}
+
+// Plan is a run's data as far as headers tell, before any of it is read or generated.
+type Plan struct {
+	Grid            grid.Grid
+	Inputs, Outputs int
+	// Counts are the samples for training, validation and test.
+	Counts [3]int
+	// Bytes is the memory that they will take.
+	Bytes float64
+	// Load reads or generates them, with that many workers (0 for one per core).
+	Load func(ctx context.Context, workers int, report Reporter) (*Splits, error)
+}
+
+// Prepare plans the data of a benchmark, or with no problem named, of the user's files.
+func Prepare(problemName string, s Settings) (*Plan, error) {
+	if least := min(s.Train, s.Validation, s.Test, s.Samples); least < 0 {
+		return nil, fmt.Errorf("data.train, data.validation, data.test and data.samples cannot be negative, and one is %d", least)
+	}
+	if problemName == "" {
+		return prepareArrays(s, Expectation{})
+	}
+	problem, err := pde.Find(problemName)
+	if err != nil {
+		return nil, err
+	}
+	if len(s.Files) == 0 {
+		return prepareGenerated(problem, s)
+	}
+	return prepareBenchmarkFiles(problem, s)
+}
+
+// part is the samples of one split within a source.
+type part struct {
+	source       *Source
+	first, count int
+}
+
+var splitNames = [3]string{"training", "validation", "test"}
+
+func prepareArrays(s Settings, expected Expectation) (*Plan, error) {
+	main, test, err := openMainAndTest(s, expected)
+	if err != nil {
+		return nil, err
+	}
+	parts, err := divide(main, test, s.counts())
+	if err != nil {
+		return nil, err
+	}
+	return planParts(parts, s)
+}
+
+// openMainAndTest gives no test source unless the settings name one.
+func openMainAndTest(s Settings, expected Expectation) (main, test *Source, err error) {
+	if main, err = OpenPairs(s.Selection, expected); err != nil || len(s.TestFiles)+len(s.TestInput)+len(s.TestTarget) == 0 {
+		return main, nil, err
+	}
+	selection := s.Selection
+	selection.Input, selection.Target = s.TestInput, s.TestTarget
+	if len(s.TestFiles) > 0 {
+		selection.Files = s.TestFiles
+	} else if len(s.TestInput) == 0 || len(s.TestTarget) == 0 {
+		return nil, nil, fmt.Errorf("name both -test-input and -test-target, or a file with -test-data")
+	}
+	c, err := openCatalogue(selection.Files)
+	if err != nil {
+		return nil, nil, err
+	}
+	if _, err := c.findAxes(selection.Axes); err != nil {
+		selection.Axes = nil // the test file may leave them to the training file
+	}
+	test, err = c.open(selection, Expectation{main.Description, main.Grid, main.Inputs}, true)
+	return main, test, err
+}
+
+// divide takes the splits in file order. A count of 0 is a tenth of the samples
+// for validation and test, and the rest for training; a test source is used whole.
+func divide(main, test *Source, counts [3]int) ([3]part, error) {
+	share := max(main.Samples/10, 1)
+	parts := [3]part{{source: main}, {main, 0, share}, {main, 0, share}}
+	if test != nil {
+		parts[2] = part{test, 0, test.Samples}
+	}
+	for n, count := range counts {
+		if count > 0 {
+			parts[n].count = count
+		}
+	}
+	heldOut := parts[1].count
+	if test == nil {
+		heldOut += parts[2].count
+	}
+	if counts[0] == 0 {
+		parts[0].count = main.Samples - heldOut
+	}
+	if parts[0].count < 1 || parts[0].count+heldOut > main.Samples || parts[2].count > parts[2].source.Samples {
+		return parts, fmt.Errorf("a split would be empty or short: %v has %d samples, for %d to train, %d to validate and %d "+
+			"to test; add samples, or change data.train, data.validation and data.test",
+			main.inputs[0].Array, main.Samples, max(parts[0].count, 0), parts[1].count, parts[2].count)
+	}
+	// Counting from the end keeps the held-out samples the same for any data.train.
+	parts[1].first = main.Samples - heldOut
+	if test == nil {
+		parts[2].first = main.Samples - parts[2].count
+	}
+	return parts, nil
+}
+
+func planParts(parts [3]part, s Settings) (*Plan, error) {
+	main := parts[0].source
+	plan := &Plan{Grid: main.Grid, Inputs: main.Inputs, Outputs: main.Outputs}
+	for n := range parts {
+		p := &parts[n]
+		if p.source.Inputs != main.Inputs || p.source.Outputs != main.Outputs {
+			return nil, fmt.Errorf("the %s data has %d input and %d target channels (%s), but the training data has %d and %d (%s)",
+				splitNames[n], p.source.Inputs, p.source.Outputs, p.source.Notes[0], main.Inputs, main.Outputs, main.Notes[0])
+		}
+		p.count = s.capped(p.count)
+		plan.Counts[n] = p.count
+		plan.Bytes += float64(p.count) * p.source.SampleBytes()
+	}
+	if s.Shuffle {
+		plan.Bytes += float64(main.Samples) * main.SampleBytes()
+	}
+	plan.Load = func(ctx context.Context, _ int, report Reporter) (*Splits, error) {
+		return loadParts(ctx, parts, s, report)
+	}
+	return plan, nil
+}
+
+func loadParts(ctx context.Context, parts [3]part, s Settings, report Reporter) (*Splits, error) {
+	main := parts[0].source
+	var names, noted []string
+	for _, path := range slices.Concat(s.Files, s.TestFiles) {
+		names = append(names, filepath.Base(path))
+	}
+	splits := &Splits{Description: main.Description, Origin: "read from " + strings.Join(names, ", ")}
+	var shuffled Pairs
+	var err error
+	if s.Shuffle {
+		if shuffled, err = main.Read(0, main.Samples); err != nil {
+			return nil, err
+		}
+		shuffled.shuffle(s.Seed)
+	}
+	for n, into := range splits.each() {
+		p := parts[n]
+		for _, note := range p.source.Notes {
+			if !slices.Contains(noted, note) {
+				noted = append(noted, note)
+				report.Notef("%s", note)
+			}
+		}
+		order := ""
+		if s.Shuffle && p.source == main {
+			*into, order = shuffled.Slice(p.first, p.count), " after shuffling"
+		} else if *into, err = p.source.Read(p.first, p.count); err != nil {
+			return nil, err
+		}
+		report.Notef("%s: samples %d to %d of %q%s", splitNames[n], p.first, p.first+p.count-1, p.source.Input[0], order)
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+	}
+	return splits, nil
+}
+
+func (s *Splits) each() [3]*Pairs { return [3]*Pairs{&s.Train, &s.Validation, &s.Test} }
+
+func (p Pairs) shuffle(seed uint64) {
+	rand.New(rand.NewPCG(seed, 0)).Shuffle(p.Samples(), func(i, j int) {
+		for _, f := range []Fields{p.Input, p.Target} {
+			a, b := f.Slice(i, 1).Values, f.Slice(j, 1).Values
+			for n := range a {
+				a[n], b[n] = b[n], a[n]
+			}
+		}
+	})
+}

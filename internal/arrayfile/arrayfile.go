@@ -1,0 +1,137 @@
+// Package arrayfile reads and writes the arrays of HDF5, MAT, NumPy and PyTorch
+// files. Shapes are as the file's author sees them, and values come out as float64.
+package arrayfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/wlno/wlno/cgo/isolated"
+)
+
+// Range picks Count entries of an axis.
+type Range = isolated.Range
+
+// Array is one entry of a file. Nothing but its header has been read.
+type Array struct {
+	Path, Name string
+	Shape      []int
+	Type       string
+	// Problem says why the array cannot be read, if it cannot.
+	Problem string
+	// Alone marks the array of a file that stores no name; it takes the file's.
+	Alone bool
+
+	columnMajor bool
+	// stream passes on the selected values in the order in which they are stored.
+	stream func(selection []Range, use func([]float64)) error
+}
+
+// Open lists a file's arrays, whatever its name says about its format.
+func Open(path string) ([]Array, error) {
+	arrays, size, err := list(path)
+	var onPath *fs.PathError
+	if errors.As(err, &onPath) {
+		err = onPath.Err
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("cannot read %s: there is no such file; check the path", path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", path, err)
+	}
+	for n := range arrays {
+		a := &arrays[n]
+		if a.Path = path; a.Name == "" {
+			a.Name, a.Alone = strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), true
+		}
+		if a.Problem == "" {
+			a.Problem = a.judge(size)
+		}
+	}
+	return arrays, nil
+}
+
+func (a Array) judge(fileSize int64) string {
+	count := a.Count()
+	switch {
+	case strings.HasPrefix(a.Type, "complex"):
+		return "complex; save its real and imaginary parts as two arrays, and name both"
+	case slices.ContainsFunc(a.Shape, func(size int) bool { return size < 0 }):
+		return "damaged: it has a negative size"
+	case count == 0:
+		return "empty"
+	// Deflate shrinks by about a thousand at most. Smaller claims may be virtual arrays.
+	case count > 1e10 && count > 2000*float64(fileSize):
+		return fmt.Sprintf("too large to be true: its header claims %.3g values in a file of %d bytes", count, fileSize)
+	}
+	return ""
+}
+
+// Count is the number of values, as a float since a damaged header may overflow an int.
+func (a Array) Count() float64 {
+	count := 1.0
+	for _, size := range a.Shape {
+		count *= float64(size)
+	}
+	return count
+}
+
+func (a Array) String() string {
+	return fmt.Sprintf("array %q %s of %s", a.Name, FormatShape(a.Shape), a.Path)
+}
+
+// FormatShape writes a shape as (2, 3, 4).
+func FormatShape(shape []int) string {
+	return "(" + strings.ReplaceAll(strings.Trim(fmt.Sprint(shape), "[]"), " ", ", ") + ")"
+}
+
+func list(path string) ([]Array, int64, error) {
+	stat, err := os.Stat(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	if !stat.Mode().IsRegular() {
+		return nil, 0, errors.New("it is a folder or a pipe; name a file")
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer file.Close() //nolint:errcheck // only read
+	arrays, err := listByContent(file, stat.Size())
+	return arrays, stat.Size(), err
+}
+
+func listByContent(file *os.File, size int64) ([]Array, error) {
+	path := file.Name()
+	switch {
+	case hasAt(file, 0, npyMagic):
+		array, err := openNPY("", size, func() (io.ReadCloser, error) { return os.Open(path) })
+		return []Array{array}, err
+	case hasAt(file, 0, "PK\x03\x04"):
+		return listZip(path)
+	case isHDF5(file, size):
+		return listHDF5(path, hasAt(file, 0, "MATLAB"))
+	case isMAT5(file) || isMAT4(file):
+		return listMAT(file, size)
+	case hasAt(file, 0, "\x80\x02\x8a\x0a"):
+		return nil, errors.New("it is in the format of PyTorch before 1.6; load it and torch.save it again")
+	case hasAt(file, 0, "version https://git-lfs"):
+		return nil, errors.New("it is a Git LFS pointer, not the data; run git lfs pull")
+	}
+	return nil, fmt.Errorf("its %d bytes are not HDF5, MAT, .npy, .npz or .pt; it may be cut short, or need saving as one of those", size)
+}
+
+func hasAt(file io.ReaderAt, offset int64, magic string) bool {
+	found := make([]byte, len(magic))
+	_, err := file.ReadAt(found, offset)
+	return err == nil && bytes.Equal(found, []byte(magic))
+}

@@ -1,0 +1,137 @@
+package arrayfile
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/wlno/wlno/cgo/hdf5"
+	"github.com/wlno/wlno/cgo/isolated"
+	"github.com/wlno/wlno/cgo/matio"
+)
+
+func fromLibrary(reader isolated.Reader, path string, entry isolated.Array) Array {
+	return Array{
+		Name: entry.Name, Shape: entry.Shape, Type: entry.Type, Problem: entry.Problem,
+		stream: func(selection []Range, use func([]float64)) error {
+			return reader.Read(path, entry.Name, selection, use)
+		},
+	}
+}
+
+func listWith(reader isolated.Reader, path string, columnMajor bool) ([]Array, error) {
+	entries, err := reader.List(path)
+	var arrays []Array
+	for _, entry := range entries {
+		array := fromLibrary(reader, path, entry)
+		array.columnMajor = columnMajor
+		arrays = append(arrays, array)
+	}
+	return arrays, err
+}
+
+// The signature follows a user block of 0, 512, 1024, … bytes, such as MATLAB's header.
+func isHDF5(file io.ReaderAt, size int64) bool {
+	for offset := int64(0); offset < size; offset = max(512, 2*offset) {
+		if hasAt(file, offset, "\x89HDF\r\n\x1a\n") {
+			return true
+		}
+	}
+	return false
+}
+
+func listHDF5(path string, matlab bool) ([]Array, error) {
+	entries, err := hdf5.Reader().List(path)
+	if err != nil {
+		return nil, fmt.Errorf("%w; fetch or write the file again", err)
+	}
+	var arrays []Array
+	for _, entry := range entries {
+		array := fromLibrary(hdf5.Reader(), path, entry)
+		// Other names are the insides of cells and structs.
+		if matlab && (strings.HasPrefix(entry.Name, "#") || strings.Contains(entry.Name, "/")) {
+			continue
+		}
+		if matlab || entry.Note != "" {
+			array = asMATLABSeesIt(array, entry.Note)
+		}
+		arrays = append(arrays, array)
+	}
+	return arrays, nil
+}
+
+// asMATLABSeesIt undoes the reversal of axes with which MATLAB stores an array.
+func asMATLABSeesIt(a Array, class string) Array {
+	stored := a.stream
+	a.Shape, a.columnMajor = reversed(a.Shape), true
+	a.stream = func(selection []Range, use func([]float64)) error { return stored(reversed(selection), use) }
+	switch {
+	case class == "logical":
+		a.Type = "bool"
+	case class == "empty":
+		a.Shape, a.Problem = []int{0}, "empty"
+	case class == "char":
+		a.Type, a.Problem = "text", "not numbers"
+	case class != "" && class != "double" && class != "single" && !strings.HasPrefix(strings.TrimPrefix(class, "u"), "int"):
+		a.Type, a.Problem = class, "not a dense array of numbers"
+	}
+	return a
+}
+
+func reversed[T any](values []T) []T {
+	values = slices.Clone(values)
+	slices.Reverse(values)
+	return values
+}
+
+func isMAT5(file io.ReaderAt) bool {
+	return hasAt(file, 124, "\x00\x01IM") || hasAt(file, 124, "\x01\x00MI")
+}
+
+// Version 4 has no signature: it starts with a type, rows, columns, a flag and the
+// length of a name.
+func isMAT4(file io.ReaderAt) bool {
+	for machine, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+		var head [5]uint32
+		if binary.Read(io.NewSectionReader(file, 0, 20), order, &head) == nil &&
+			head[0]/100 == uint32(10*machine) && head[3] < 2 && head[4] > 1 && head[4] < 256 {
+			return true
+		}
+	}
+	return false
+}
+
+var errCutShort = errors.New("it is cut short; fetch or write the file again")
+
+func listMAT(file *os.File, size int64) ([]Array, error) {
+	if isMAT5(file) && !elementsFit(file, size) {
+		return nil, errCutShort
+	}
+	arrays, err := listWith(matio.Reader(), file.Name(), true)
+	if err == nil && len(arrays) == 0 && size != 128 {
+		err = errors.New("it is damaged: libmatio finds no variable in it")
+	}
+	return arrays, err
+}
+
+// elementsFit follows a version 5 file's top-level lengths, since libmatio reads a
+// truncated variable as zeros.
+func elementsFit(file io.ReaderAt, size int64) bool {
+	var order binary.ByteOrder = binary.BigEndian
+	if hasAt(file, 126, "IM") {
+		order = binary.LittleEndian
+	}
+	offset := int64(128)
+	for offset < size {
+		var tag [2]uint32
+		if binary.Read(io.NewSectionReader(file, offset, 8), order, &tag) != nil {
+			return false
+		}
+		offset += 8 + int64(tag[1])
+	}
+	return offset == size
+}

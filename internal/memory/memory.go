@@ -1,0 +1,72 @@
+// Package memory asks Linux what this process may use and has used.
+package memory
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+)
+
+// Require refuses a job that needs more bytes than the machine, the control group
+// or ulimit allows. The message reads "<what> needs …: <advice>".
+func Require(bytes float64, what, advice string) error {
+	if limit := limit(); bytes > limit {
+		return fmt.Errorf("%s needs about %s of memory, and %s is available: %s", what, format(bytes), format(limit), advice)
+	}
+	return nil
+}
+
+func limit() float64 {
+	least := math.Inf(1)
+	if available, ok := field("/proc/meminfo", "MemAvailable:"); ok {
+		least = 1024 * available
+	}
+	var addresses syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_AS, &addresses) == nil {
+		mapped, _ := field("/proc/self/status", "VmSize:")
+		least = min(least, max(0, float64(addresses.Cur)-1024*mapped))
+	}
+	// A batch scheduler sets its limit on one of the group's ancestors.
+	groups, _ := os.ReadFile("/proc/self/cgroup")
+	for line := range strings.Lines(string(groups)) {
+		for group := strings.TrimSpace(line[strings.LastIndex(line, ":")+1:]); ; group = filepath.Dir(group) {
+			for _, file := range []string{group + "/memory.max", "memory/" + group + "/memory.limit_in_bytes"} {
+				if allowed, ok := field(filepath.Join("/sys/fs/cgroup", file), ""); ok {
+					least = min(least, allowed)
+				}
+			}
+			if len(group) <= 1 {
+				break
+			}
+		}
+	}
+	return least
+}
+
+// Status is a number from /proc/self/status, such as Threads, or VmRSS and VmHWM in KiB.
+func Status(name string) float64 {
+	value, _ := field("/proc/self/status", name+":")
+	return value
+}
+
+func field(path, prefix string) (float64, bool) {
+	content, _ := os.ReadFile(path)
+	for line := range strings.Lines(string(content)) {
+		if rest, ok := strings.CutPrefix(line, prefix); ok {
+			value, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(rest, "kB\n")), 64)
+			return value, err == nil
+		}
+	}
+	return 0, false
+}
+
+func format(bytes float64) string {
+	if bytes >= 1e12 {
+		return fmt.Sprintf("%.3g TB", bytes/1e12)
+	}
+	return fmt.Sprintf("%.3g GB", bytes/1e9)
+}
