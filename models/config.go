@@ -28,13 +28,14 @@ type Config struct {
 	Hidden int   `json:"hidden" yaml:"hidden"`
 	Poles  []int `json:"poles" yaml:"poles,flow"`
 	// FourierModes gives the steady state free weights on that many low modes.
-	// Without it the steady state follows the poles, and FNO takes up to 12 modes.
+	// 0 is as many as the grid holds, up to 12. Without the list the steady state
+	// follows the poles, and FNO takes 0.
 	FourierModes []int `json:"fourier_modes" yaml:"fourier_modes,flow"`
 }
 
 const (
-	gridAxes        = 2
-	defaultFNOModes = 12
+	gridAxes       = 2
+	automaticModes = 12
 	// No machine trains a larger model, and sizes up to it cannot overflow an int.
 	largestSize = 1 << 14
 )
@@ -53,7 +54,7 @@ func (c Config) Check() error {
 	keys := []string{"width", "layers", "hidden", "poles", "fourier_modes"}
 	for n, sizes := range [][]int{{c.Width}, {c.Layers}, {c.Hidden}, c.Poles, c.FourierModes} {
 		for _, size := range sizes {
-			if size < 1 || size > largestSize {
+			if size < 0 || size == 0 && keys[n] != "fourier_modes" || size > largestSize {
 				return fmt.Errorf("model.%s has the value %d: use 1 to %d", keys[n], size, largestSize)
 			}
 		}
@@ -85,8 +86,13 @@ func mostModes(g grid.Grid) []int { return []int{g[0].Points / 2, g[1].Points/2 
 // on fills in what depends on the grid.
 func (c Config) on(g grid.Grid) Config {
 	if c.Kind == FNO && len(c.FourierModes) == 0 {
-		most := mostModes(g)
-		c.FourierModes = []int{min(defaultFNOModes, most[0]), min(defaultFNOModes, most[1])}
+		c.FourierModes = make([]int, gridAxes)
+	}
+	c.FourierModes = slices.Clone(c.FourierModes)
+	for axis, modes := range c.FourierModes {
+		if modes == 0 {
+			c.FourierModes[axis] = min(automaticModes, mostModes(g)[axis])
+		}
 	}
 	return c
 }

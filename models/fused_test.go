@@ -31,7 +31,7 @@ func differentiate(t *testing.T, spec Spec, backend tw.Backend, batch int, poleS
 					poles[k] = math.Copysign(0.3+math.Abs(poles[k])/4, poles[k]) * poleSize
 					poles[k+1] *= poleSize / 2
 				}
-				p.Import(poles)
+				p.Import(p.Value, poles)
 			}
 		}
 		rows, columns := spec.Grid[0].Points, spec.Grid[1].Points

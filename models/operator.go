@@ -1,6 +1,7 @@
 package models
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -38,6 +39,7 @@ type Operator struct {
 	blocks         []block
 	hidden, output linear
 	plan           *plan // for the grid last used
+	closed         bool
 }
 
 // New builds an operator with seeded initial weights. Close frees it.
@@ -85,6 +87,9 @@ func (o *Operator) Forward(f *tw.Tensor, g grid.Grid) *tw.Tensor {
 
 func (o *Operator) planFor(f *tw.Tensor, g grid.Grid) *plan {
 	err := o.spec.CheckGrid(g)
+	if o.closed {
+		err = errors.New("the model is closed")
+	}
 	if shape := f.Shape(); err == nil && (len(shape) == 0 || !slices.Equal(shape[1:], append(g.Shape(), o.spec.Inputs))) {
 		err = fmt.Errorf("expected samples of %d channels on a %v grid", o.spec.Inputs, g)
 	}
@@ -99,7 +104,7 @@ func (o *Operator) planFor(f *tw.Tensor, g grid.Grid) *plan {
 	return o.plan
 }
 
-// Spec describes the operator, with FNO's modes filled in.
+// Spec describes the operator, with automatic modes filled in.
 func (o *Operator) Spec() Spec { return o.spec }
 
 // Backend is where the operator computes.
@@ -119,6 +124,16 @@ func (o *Operator) Gates() []float64 {
 	return gates
 }
 
+// Poles lists the Laplace poles of all blocks along one axis.
+func (o *Operator) Poles(axis int) (poles []complex128) {
+	for _, b := range o.blocks {
+		if b.laplace != nil {
+			tw.Scope(func() { poles = append(poles, tw.Values[complex128](b.laplace.pole(axis))...) })
+		}
+	}
+	return poles
+}
+
 // Close frees the operator's tensors.
 func (o *Operator) Close() {
 	_ = tw.Run(func() { // freeing cannot fail
@@ -126,6 +141,6 @@ func (o *Operator) Close() {
 			p.Value.Free()
 		}
 		o.plan.free()
-		o.plan = nil
+		o.closed = true
 	})
 }

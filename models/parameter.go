@@ -32,14 +32,18 @@ func (p *Parameter) Export(t *tw.Tensor) (values []float64) {
 	return values
 }
 
-// Import overwrites Value with values in Shape's order.
-func (p *Parameter) Import(values []float64) {
-	tw.Scope(func() { p.Value.Assign(p.arrange(values)) })
+// Import undoes Export: it overwrites t with values.
+func (p *Parameter) Import(t *tw.Tensor, values []float64) {
+	tw.Scope(func() { t.Assign(p.arrange(values)) })
 }
 
 // arrange drops any trailing axes of Shape that Value lacks; they have length 1.
 func (p *Parameter) arrange(values []float64) *tw.Tensor {
-	return tw.From(values, p.Shape[:len(p.order)]...).Permute(p.order...)
+	shape := slices.Clone(p.Shape[:len(p.order)])
+	if p.Complex && p.Value != nil && 2*len(values) == p.Value.Len() { // one number per complex one
+		shape[len(shape)-1] = 1
+	}
+	return tw.From(values, shape...).Permute(p.order...)
 }
 
 // builder makes an operator's parameters. Each draws from its own stream, named

@@ -1,6 +1,7 @@
 package torchwrap
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -27,6 +28,9 @@ func (d Device) String() string {
 	return fmt.Sprintf("cuda:%d", d.offset-1)
 }
 
+// ErrUnknownDevice is a name that no machine has, as opposed to a device that is absent.
+var ErrUnknownDevice = errors.New("unknown device")
+
 // ParseDevice resolves "auto", "cpu", "cuda" or "cuda:N" to a device that is there.
 func ParseDevice(name string) (Device, error) {
 	if name == "cpu" || name == "auto" && libtorch.CUDADevices() == 0 {
@@ -37,7 +41,7 @@ func ParseDevice(name string) (Device, error) {
 		digits, ok := strings.CutPrefix(name, "cuda:")
 		number, err := strconv.ParseUint(digits, 10, 7)
 		if !ok || err != nil {
-			return CPU, fmt.Errorf("unknown device %q: use auto, cpu, cuda or cuda:N", name)
+			return CPU, fmt.Errorf("%w %q: use auto, cpu, cuda or cuda:N", ErrUnknownDevice, name)
 		}
 		index = int(number)
 	}

@@ -46,7 +46,7 @@ func compareWithFixture(t *testing.T, path string, backend tw.Backend, tolerance
 
 	testkit.Must(t, tw.Run(func() {
 		for _, p := range operator.Parameters() {
-			p.Import(want("before/" + p.Name))
+			p.Import(p.Value, want("before/"+p.Name))
 		}
 		shape := fixture.Tensors["f"].Shape
 		f, u := backend.Tensor(want("f"), shape...), backend.Tensor(want("u"), shape...)

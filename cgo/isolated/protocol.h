@@ -47,7 +47,7 @@ class Reply {
   void record(char kind, const void* words, int64_t count) {
     std::fputc(kind, pipe_);
     std::fwrite(&count, 8, 1, pipe_);
-    if (count) std::fwrite(words, 8, count, pipe_);
+    if (words) std::fwrite(words, 8, count, pipe_);
   }
   void text(const std::string& value) {
     std::fwrite(value.c_str(), 1, std::strlen(value.c_str()) + 1, pipe_);

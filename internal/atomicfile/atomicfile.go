@@ -36,7 +36,7 @@ func Build(path string, fill func(temporary string) error) error {
 		if errors.As(err, &onPath) && onPath.Path == temporary {
 			err = onPath.Err
 		}
-		return fmt.Errorf("cannot write %s: %w", path, err)
+		return fmt.Errorf("%s was not written: %w", path, err)
 	}
 	_ = sync(filepath.Dir(path)) // not every file system can sync a folder
 	return nil

@@ -1,0 +1,10 @@
+// Command train is `wlno train`.
+package main
+
+import (
+	"os"
+
+	"github.com/wlno/wlno/internal/cli"
+)
+
+func main() { cli.Main(append([]string{"train"}, os.Args[1:]...)) }

@@ -1,0 +1,134 @@
+// Package configs holds a run's settings, the embedded presets, and their loader.
+// defaults.yaml explains each setting.
+package configs
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/models"
+)
+
+const formatVersion = 1
+
+// Config is every setting of a run. Get one from [Load].
+type Config struct {
+	Version   int               `yaml:"version"`
+	Problem   string            `yaml:"problem"`
+	Preset    string            `yaml:"preset"`
+	Seed      uint64            `yaml:"seed"`
+	Device    string            `yaml:"device"`
+	Threads   int               `yaml:"threads"`
+	Precision string            `yaml:"precision"`
+	Kernels   string            `yaml:"kernels"`
+	Log       string            `yaml:"log"`
+	Model     models.Config     `yaml:"model"`
+	Train     Training          `yaml:"train"`
+	Data      datasets.Settings `yaml:"data"`
+}
+
+// Training is the "train" section.
+type Training struct {
+	Epochs            int     `yaml:"epochs"`
+	BatchSize         int     `yaml:"batch_size"`
+	LearningRate      float64 `yaml:"learning_rate"`
+	WeightDecay       float64 `yaml:"weight_decay"`
+	Schedule          string  `yaml:"schedule"`
+	Warmup            float64 `yaml:"warmup"`
+	StepEpochs        int     `yaml:"step_epochs"`
+	StepFactor        float64 `yaml:"step_factor"`
+	NormaliseInput    string  `yaml:"normalise_input"`
+	NormaliseTarget   string  `yaml:"normalise_target"`
+	UnitAxes          bool    `yaml:"unit_axes"`
+	CheckpointSeconds float64 `yaml:"checkpoint_seconds"`
+}
+
+// Check reports the first setting that is wrong whatever the data and the machine.
+func (c Config) Check() error {
+	t := c.Train
+	for _, err := range []error{
+		checkVersion(c.Version),
+		within("threads", c.Threads, 0, 1024),
+		oneOf("precision", c.Precision, "float32", "float64"),
+		oneOf("kernels", c.Kernels, "auto", "portable", "avx512", "avx2", "plain"),
+		oneOf("log", c.Log, "text", "json"),
+		c.Model.Check(),
+		within("train.epochs", t.Epochs, 1, math.MaxInt32),
+		within("train.batch_size", t.BatchSize, 1, math.MaxInt32),
+		within("train.learning_rate", t.LearningRate, 1e-30, 1e30),
+		within("train.weight_decay", t.WeightDecay, 0, 1e30),
+		oneOf("train.schedule", t.Schedule, "cosine", "step"),
+		within("train.warmup", t.Warmup, 0, 1),
+		within("train.step_epochs", t.StepEpochs, 1, math.MaxInt32),
+		within("train.step_factor", t.StepFactor, 0, 1),
+		oneOf("train.normalise_input", t.NormaliseInput, "none", "channel", "point"),
+		oneOf("train.normalise_target", t.NormaliseTarget, "none", "channel", "point"),
+		within("train.checkpoint_seconds", t.CheckpointSeconds, 0, 1e9),
+		within("data.train", c.Data.Train, 0, math.MaxInt32),
+		within("data.validation", c.Data.Validation, 0, math.MaxInt32),
+		within("data.test", c.Data.Test, 0, math.MaxInt32),
+		within("data.samples", c.Data.Samples, 0, math.MaxInt32),
+	} {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkVersion(version int) error {
+	if version != formatVersion {
+		return fmt.Errorf("the settings have format version %d, and this wlno reads version %d: update wlno", version, formatVersion)
+	}
+	return nil
+}
+
+func within[T int | float64](key string, value, least, most T) error {
+	if value >= least && value <= most {
+		return nil
+	}
+	return fmt.Errorf("%s is %v: use a value from %v to %v", key, value, least, most)
+}
+
+func oneOf(key, value string, allowed ...string) error {
+	if slices.Contains(allowed, value) {
+		return nil
+	}
+	return fmt.Errorf("%s is %q: use one of %s", key, value, strings.Join(allowed, ", "))
+}
+
+// YAML writes every setting, in the form that [Load] reads.
+func (c Config) YAML() []byte {
+	var text bytes.Buffer
+	encoder := yaml.NewEncoder(&text)
+	encoder.SetIndent(2)
+	_ = encoder.Encode(c) // numbers, strings and lists always encode
+	_ = encoder.Close()
+	return text.Bytes()
+}
+
+// Difference is a setting in which two configs differ.
+type Difference struct{ Key, Here, There string }
+
+// Differences lists the settings that would make other a different experiment.
+// Where it runs, where its files lie and how it logs do not count.
+func (c Config) Differences(other Config) (differences []Difference) {
+	incidental := []string{
+		"device", "threads", "kernels", "log", "train.checkpoint_seconds", "data.files", "data.test_files", "data.cache",
+	}
+	here, _ := parse(c.YAML())
+	there, _ := parse(other.YAML())
+	for _, key := range slices.Sorted(slices.Values(here.AllKeys())) {
+		d := Difference{key, fmt.Sprint(here.Get(key)), fmt.Sprint(there.Get(key))}
+		if d.Here != d.There && !slices.Contains(incidental, key) {
+			differences = append(differences, d)
+		}
+	}
+	return differences
+}

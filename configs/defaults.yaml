@@ -1,0 +1,60 @@
+# Every setting, with the value it has when training on your own arrays.
+# A benchmark's preset lists only what it changes.
+
+version: 1 # of this format
+problem: "" # diffusion, reaction-diffusion, burgers, darcy or navier-stokes; empty for your own arrays
+preset: paper
+seed: 0 # of the initial weights and the order of batches
+device: auto # auto, cpu, cuda or cuda:N
+threads: 0 # 0 is one per core
+precision: float32 # or float64
+kernels: auto # the fastest that can run; or portable, avx512, avx2, plain
+log: text # or json; on a terminal, text comes with a progress bar
+
+model:
+  kind: wlno # wlno, lno or fno
+  width: 32 # channels inside the blocks
+  layers: 4
+  hidden: 128 # units of the projection's sine layer
+  poles: [4, 4] # per axis and pair of channels
+  # Low modes with free steady-state weights, per axis. 0 is as many as the grid holds,
+  # up to 12. With [] the steady state follows the poles, and FNO takes [0, 0].
+  fourier_modes: [0, 0]
+
+train:
+  epochs: 100
+  batch_size: 20
+  learning_rate: 0.005
+  weight_decay: 0.00001 # added to the gradient
+  schedule: cosine # cosine, after a linear warm-up; or step
+  warmup: 0.05 # cosine: the share of all steps
+  step_epochs: 100 # step: multiply the rate by step_factor this often
+  step_factor: 0.5
+  normalise_input: channel # none; channel: one mean and deviation each; point: one per grid point
+  normalise_target: channel
+  # Let the Laplace layer see each axis as [0, 1], so that your units do not matter.
+  unit_axes: true
+  checkpoint_seconds: 60 # 0 saves after every step
+
+data:
+  files: [] # without any, a benchmark is generated
+  input: [] # names of arrays; each adds channels
+  target: []
+  layout: [] # such as nxy, xyn or nctx; needed only where shapes leave doubt
+  target_layout: [] # by default, the same as layout
+  axes: [] # the two arrays of coordinates; by default, [0, 1]
+  stride: [] # keep every n-th point
+  given_frames: 0 # when input and target are one array: its first frames, 0 meaning 1
+  test_files: []
+  test_input: [] # by default, the same names as input and target
+  test_target: []
+  # Samples per split. 0 is the benchmark's number; for your arrays it is the last
+  # tenth for test, the tenth before it for validation, and the rest for training.
+  train: 0
+  validation: 0
+  test: 0
+  samples: 0 # if not 0, a cap on each split
+  shuffle: false # shuffle your samples before splitting them
+  seed: 0 # of generated data and of that shuffle
+  zero_first_frame: false # burgers: zero the target at t = 0
+  cache: "" # folder for generated data; by default, wlno in the user's cache folder

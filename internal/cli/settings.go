@@ -1,0 +1,103 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"strings"
+
+	"github.com/wlno/wlno/configs"
+	"github.com/wlno/wlno/internal/console"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// shortcut is a flag that stands for one setting.
+type shortcut struct {
+	key, help  string
+	repeatable bool
+}
+
+var shortcuts = map[string]shortcut{
+	"problem":       {"problem", "benchmark `NAME`: diffusion, reaction-diffusion, burgers, darcy or navier-stokes", false},
+	"preset":        {"preset", "`NAME` of the benchmark's settings (default paper)", false},
+	"model":         {"model.kind", "`KIND` of model: wlno (default), lno or fno", false},
+	"epochs":        {"train.epochs", "train for `N` epochs", false},
+	"samples":       {"data.samples", "use at most `N` samples of each split", false},
+	"seed":          {"seed", "seed `N` of the initial weights and the batches", false},
+	"device":        {"device", "`DEVICE`: auto (default), cpu or cuda[:N]", false},
+	"threads":       {"threads", "use `N` threads (default one per core)", false},
+	"log":           {"log", "`FORMAT` of log lines: text (default) or json", false},
+	"data":          {"data.files", "HDF5, MAT, .npy, .npz or .pt `FILE`; repeatable", true},
+	"input":         {"data.input", "input array `VAR`; repeatable, or several with commas", true},
+	"target":        {"data.target", "target array `VAR`; repeatable, or several with commas", true},
+	"layout":        {"data.layout", "the arrays' axes as `LETTERS`: n samples, c channels, two of x, y, t; such as xyn", true},
+	"target-layout": {"data.target_layout", "the same `LETTERS` for targets, where they differ", true},
+	"axes":          {"data.axes", "the two arrays of coordinates, as `VAR,VAR`", true},
+	"stride":        {"data.stride", "keep every `N`-th point; or N,M for the two axes", false},
+	"given-frames":  {"data.given_frames", "with one array as input and target: its first `N` frames are the input (default 1)", false},
+	"test-data":     {"data.test_files", "a separate test `FILE`; repeatable", true},
+	"test-input":    {"data.test_input", "test input array `VAR`, if its name differs", true},
+	"test-target":   {"data.test_target", "test target array `VAR`, if its name differs", true},
+}
+
+// settingFlags declares the named shortcuts, and with "set" also -set and -config.
+// Parsing then fills the sources.
+func (c *call) settingFlags(names ...string) *configs.Sources {
+	sources := &configs.Sources{Environment: os.Environ(), Values: map[string]any{}}
+	for _, name := range names {
+		if name == "set" {
+			c.generalFlags(sources)
+			continue
+		}
+		s := shortcuts[name]
+		c.flags.Func(name, s.help, func(value string) error {
+			if earlier, _ := sources.Values[s.key].([]string); !s.repeatable {
+				sources.Values[s.key] = value
+			} else if strings.HasSuffix(name, "layout") {
+				sources.Values[s.key] = append(earlier, strings.Split(value, ",")...)
+			} else {
+				sources.Values[s.key] = append(earlier, value)
+			}
+			return nil
+		})
+	}
+	return sources
+}
+
+func (c *call) generalFlags(sources *configs.Sources) {
+	c.flags.Func("config", "YAML `FILE` of settings", func(path string) error {
+		sources.Files = append(sources.Files, path)
+		return nil
+	})
+	c.flags.Func("set", "any setting as `KEY=VALUE`, such as model.width=64; repeatable", func(assignment string) error {
+		key, value, ok := strings.Cut(assignment, "=")
+		if !ok {
+			return errors.New("write it as KEY=VALUE")
+		}
+		sources.Values[strings.TrimSpace(key)] = value
+		return nil
+	})
+}
+
+// load resolves the settings and switches the log to their format.
+func (c *call) load(sources *configs.Sources) (configs.Config, error) {
+	config, err := configs.Load(*sources)
+	if errors.Is(err, os.ErrNotExist) || errors.Is(err, os.ErrPermission) {
+		return config, err
+	}
+	if err != nil {
+		return config, usageError{err}
+	}
+	if _, err := tw.ParseDevice(config.Device); errors.Is(err, tw.ErrUnknownDevice) {
+		return config, usageError{err}
+	}
+	c.console = console.New(c.stderr, config.Log)
+	return config, nil
+}
+
+// parseSettings is parse and load, for a command with no plain arguments.
+func (c *call) parseSettings(sources *configs.Sources) (configs.Config, error) {
+	if _, err := c.parse(0); err != nil {
+		return configs.Config{}, err
+	}
+	return c.load(sources)
+}

@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/wlno/wlno/configs"
+	"github.com/wlno/wlno/train"
+)
+
+func trainCommand(c *call) error {
+	sources := c.settingFlags(append(slices.Collect(maps.Keys(shortcuts)), "set")...)
+	var options train.Options
+	c.flags.StringVar(&options.Folder, "out", "", "run `DIR` (default a new one under runs/)")
+	c.flags.BoolVar(&options.Resume, "resume", false, "go on from the checkpoint in -out, or start afresh if there is none")
+	c.flags.BoolVar(&options.Overwrite, "overwrite", false, "replace the run that -out holds")
+	if _, err := c.parse(0); err != nil {
+		return err
+	}
+	if options.Resume && options.Overwrite {
+		return usagef("-resume and -overwrite contradict each other: give one")
+	}
+	if options.Resume && options.Folder != "" { // the run's own settings need not be repeated
+		if saved := filepath.Join(options.Folder, train.ConfigFile); isFile(saved) {
+			sources.Files = append([]string{saved}, sources.Files...)
+		}
+	}
+	config, err := c.load(sources)
+	if err != nil {
+		return err
+	}
+	if config.Problem == "" && len(config.Data.Files) == 0 {
+		return c.missing("-problem or -data")
+	}
+	if options.Folder == "" {
+		if options.Folder, err = newRunFolder(config); err != nil {
+			return err
+		}
+		defer removeIfUnused(options.Folder)
+	}
+	options.Report, options.OnEpoch = c.console.Reporter(), c.console.Epoch
+	metrics, err := train.Run(c.ctx, config, options)
+	if err != nil {
+		return err
+	}
+	c.printf("test error %s, from epoch %d of %d\nsaved in %s\n", formatScore(metrics.Test), metrics.BestEpoch, metrics.Epochs, options.Folder)
+	return nil
+}
+
+func formatScore(s train.Score) string {
+	return fmt.Sprintf("%.4e ± %.4e (relative L2 over %d samples)", s.Mean, s.Std, s.Samples)
+}
+
+func isFile(path string) bool {
+	stat, err := os.Stat(path)
+	return err == nil && stat.Mode().IsRegular()
+}
+
+// newRunFolder makes the folder, so that runs started together get different ones.
+func newRunFolder(config configs.Config) (string, error) {
+	stem := filepath.Join("runs", fmt.Sprintf("%s-%s-%s", cmp.Or(config.Problem, "data"), config.Model.Kind, time.Now().Format("20060102-150405")))
+	err := os.MkdirAll("runs", 0o777)
+	for folder, n := stem, 2; err == nil || errors.Is(err, fs.ErrExist) && n > 2; folder, n = fmt.Sprintf("%s-%d", stem, n), n+1 {
+		if err = os.Mkdir(folder, 0o777); err == nil {
+			return folder, nil
+		}
+	}
+	return "", fmt.Errorf("cannot make a run folder: %w; choose a writable -out", err)
+}
+
+// removeIfUnused leaves no trace of a run that was refused before it began.
+func removeIfUnused(folder string) {
+	if !isFile(filepath.Join(folder, train.ConfigFile)) {
+		_ = os.RemoveAll(folder)
+		_ = os.Remove("runs") // only if empty
+	}
+}

@@ -1,0 +1,148 @@
+package figures
+
+import (
+	"fmt"
+	"image"
+	"io"
+	"math"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/plot/palette"
+	"gonum.org/v1/plot/palette/moreland"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/datasets/grid"
+)
+
+// Prediction is one model's output for the samples shown.
+type Prediction struct {
+	Name   string
+	Fields datasets.Fields
+}
+
+// fieldMap is one scalar field with its colour scale.
+type fieldMap struct {
+	title     string
+	values    []float64
+	low, high float64
+	isError   bool
+}
+
+// Comparison draws a row for each target channel of each sample, up to six: input,
+// truth, predictions and their errors. In a row, truth and predictions share one
+// scale, and the errors another.
+func Comparison(w io.Writer, pairs datasets.Pairs, axisNames []string, predictions ...Prediction) error {
+	channels := pairs.Target.Channels
+	rows := make([][]fieldMap, min(pairs.Samples()*channels, 6))
+	for n := range rows {
+		rows[n] = comparisonRow(pairs, n/channels, n%channels, predictions)
+	}
+	return render(w, len(rows), len(rows[0]), 3.3*vg.Inch, 2.6*vg.Inch, func(row, column int, c draw.Canvas) error {
+		return rows[row][column].draw(c, pairs.Target.Grid, axisNames)
+	})
+}
+
+func comparisonRow(pairs datasets.Pairs, sample, channel int, predictions []Prediction) []fieldMap {
+	pick := func(title string, f datasets.Fields) fieldMap {
+		shown := min(channel, f.Channels-1)
+		if f.Channels > 1 {
+			title += fmt.Sprintf(", channel %d", shown)
+		}
+		m := fieldMap{title: title, values: make([]float64, f.Grid.Points())}
+		for point := range m.values {
+			m.values[point] = f.Values[sample*f.SampleSize()+point*f.Channels+shown]
+		}
+		return m
+	}
+	input, fields := []fieldMap{pick(fmt.Sprintf("Input of test sample %d", sample), pairs.Input)}, []fieldMap{pick("Truth", pairs.Target)}
+	var misses []fieldMap
+	for _, prediction := range predictions {
+		name, truth := strings.ToUpper(prediction.Name), fields[0].values
+		predicted := pick(name, prediction.Fields)
+		miss := fieldMap{values: make([]float64, len(truth)), isError: true}
+		for n := range truth {
+			miss.values[n] = math.Abs(predicted.values[n] - truth[n])
+		}
+		miss.title = fmt.Sprintf("|%s − truth|, relative %.2g", name, floats.Norm(miss.values, 2)/floats.Norm(truth, 2))
+		fields, misses = append(fields, predicted), append(misses, miss)
+	}
+	return append(append(shareScale(input), shareScale(fields)...), shareScale(misses)...)
+}
+
+func shareScale(maps []fieldMap) []fieldMap {
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, m := range maps {
+		low, high = min(low, floats.Min(m.values)), max(high, floats.Max(m.values))
+	}
+	if high-low <= 1e-12*math.Abs(high) {
+		high = low + max(math.Abs(low), 1e-30)
+	}
+	for n := range maps {
+		maps[n].low, maps[n].high = low, high
+	}
+	return maps
+}
+
+func (m fieldMap) draw(c draw.Canvas, g grid.Grid, axisNames []string) error {
+	var scale palette.ColorMap = moreland.SmoothBlueRed()
+	if m.isError {
+		scale = moreland.ExtendedBlackBody()
+	}
+	scale.SetMax(1)
+	// The first axis runs to the right and the second upwards.
+	field, err := paint(scale, g[0].Points, g[1].Points, func(x, y int) float64 {
+		if g[0].Step < 0 {
+			x = g[0].Points - 1 - x
+		}
+		if g[1].Step < 0 {
+			y = g[1].Points - 1 - y
+		}
+		return (m.values[x*g[1].Points+y] - m.low) / (m.high - m.low)
+	})
+	if err != nil {
+		return err
+	}
+	ramp, err := paint(scale, 1, 256, func(_, y int) float64 { return float64(y) / 255 })
+	if err != nil {
+		return err
+	}
+	edges := func(a grid.Axis) (low, high float64) {
+		return min(a.Start, a.Last()) - math.Abs(a.Step)/2, max(a.Start, a.Last()) + math.Abs(a.Step)/2
+	}
+	left, right := edges(g[0])
+	bottom, top := edges(g[1])
+	p, bar := newPlot(m.title, axisNames[0], axisNames[1]), newPlot("", "", "")
+	p.Add(plotter.NewImage(field, left, bottom, right, top))
+	p.X.Padding, p.Y.Padding, bar.Y.Padding = 0, 0, 0
+	bar.Add(plotter.NewImage(ramp, 0, m.low, 1, m.high))
+	bar.HideX()
+	const barWidth = 52
+	area := draw.Crop(c, 0, -barWidth-6, 0, 0)
+	p.Draw(area)
+	data := p.DataCanvas(area)
+	c.Min.X, c.Min.Y, c.Max.Y = c.Max.X-barWidth, data.Min.Y, data.Max.Y
+	c.Min.X += bar.DataCanvas(c).Size().X - 9 // the same width of colour, whatever the labels
+	bar.Draw(c)
+	return nil
+}
+
+// paint gives each cell several pixels, so that scaling the image does not blur the cells.
+func paint(scale palette.ColorMap, width, height int, share func(x, y int) float64) (image.Image, error) {
+	across, up := max(1, 400/width), max(1, 400/height)
+	picture := image.NewRGBA(image.Rect(0, 0, width*across, height*up))
+	for cell := range width * height {
+		x, y := cell/height, cell%height
+		colour, err := scale.At(min(max(share(x, y), 0), 1))
+		if err != nil {
+			return nil, err
+		}
+		for pixel := range across * up {
+			picture.Set(x*across+pixel%across, (height-1-y)*up+pixel/across, colour)
+		}
+	}
+	return picture, nil
+}

@@ -1,0 +1,94 @@
+package train
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/wlno/wlno/configs"
+	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/datasets/grid"
+	"github.com/wlno/wlno/internal/memory"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// Timing is what [Bench] measures.
+type Timing struct {
+	// StepSeconds is the median of forward pass, backward pass and Adam on one batch.
+	StepSeconds float64 `json:"step_seconds"`
+	// PredictSeconds is the median of [Model.Predict] on one sample.
+	PredictSeconds float64 `json:"predict_seconds"`
+	// PeakMiB is the most memory that the process has held.
+	PeakMiB float64 `json:"peak_mib"`
+	Threads int     `json:"threads"`
+	Kernels string  `json:"kernels"`
+}
+
+// Bench times a fresh model on random fields, that many times after two warm-up calls.
+func Bench(ctx context.Context, config configs.Config, g grid.Grid, repeats int) (Timing, error) {
+	if err := config.Check(); err != nil {
+		return Timing{}, err
+	}
+	backend, err := tw.NewBackend(config.Device, config.Precision, config.Kernels)
+	if err != nil {
+		return Timing{}, err
+	}
+	if err := config.Model.CheckGrid(g); err != nil {
+		return Timing{}, err
+	}
+	batch := config.Train.BatchSize
+	plan := &datasets.Plan{Grid: g, Counts: [3]int{batch}, Bytes: 16 * float64(batch) * float64(g.Points())}
+	if err := requireMemory(config, backend, plan); err != nil {
+		return Timing{}, err
+	}
+	tw.SetThreads(config.Threads)
+	splits := &datasets.Splits{Train: datasets.Pairs{Input: noise(g, batch, 1), Target: noise(g, batch, 2)}}
+	config.Train.Schedule = "step"
+	t, err := newTrainer(config, backend, splits)
+	if err != nil {
+		return Timing{}, err
+	}
+	defer t.close()
+	timing := Timing{Threads: tw.Threads(), Kernels: string(backend.Kernels)}
+	timing.StepSeconds, err = medianSeconds(ctx, repeats, func() error {
+		t.Batch = 0
+		if err := t.step(); err != nil {
+			return err
+		}
+		return t.readSums() // which also waits for a GPU
+	})
+	if err != nil {
+		return Timing{}, err
+	}
+	timing.PredictSeconds, err = medianSeconds(ctx, repeats, func() error {
+		_, err := t.model.Predict(splits.Train.Input.Slice(0, 1))
+		return err
+	})
+	timing.PeakMiB = memory.Status("VmHWM") / 1024
+	return timing, err
+}
+
+func noise(g grid.Grid, samples int, seed uint64) datasets.Fields {
+	random, values := rand.New(rand.NewPCG(seed, 0)), make([]float64, samples*g.Points())
+	for n := range values {
+		values[n] = random.NormFloat64()
+	}
+	return datasets.Fields{Grid: g, Channels: 1, Values: values}
+}
+
+func medianSeconds(ctx context.Context, repeats int, work func() error) (float64, error) {
+	const warmUps = 2
+	seconds := make([]float64, warmUps+max(repeats, 1))
+	for n := range seconds {
+		start := time.Now()
+		if err := cmp.Or(ctx.Err(), work()); err != nil {
+			return 0, err
+		}
+		seconds[n] = time.Since(start).Seconds()
+	}
+	seconds = seconds[warmUps:]
+	slices.Sort(seconds)
+	return seconds[len(seconds)/2], nil
+}

@@ -1,0 +1,133 @@
+package train
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/wlno/wlno/internal/atomicfile"
+	"github.com/wlno/wlno/internal/figures"
+	"github.com/wlno/wlno/internal/version"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+const metricsVersion = 1
+
+// Metrics is a finished run's metrics.json. Scores and gates are of BestEpoch.
+type Metrics struct {
+	FormatVersion int       `json:"format_version"`
+	Problem       string    `json:"problem"`
+	Model         string    `json:"model"`
+	Seed          uint64    `json:"seed"`
+	Epochs        int       `json:"epochs"`
+	BestEpoch     int       `json:"best_epoch"`
+	Gates         []float64 `json:"gates"`
+	// Parameters counts real numbers: two for each complex weight.
+	Parameters int `json:"parameters"`
+	// WallSeconds and CPUSeconds cover training and validation, over all resumes.
+	WallSeconds  float64           `json:"wall_seconds"`
+	CPUSeconds   float64           `json:"cpu_seconds"`
+	Device       string            `json:"device"`
+	Kernels      string            `json:"kernels"`
+	Threads      int               `json:"threads"`
+	Versions     map[string]string `json:"versions"`
+	DataOrigin   string            `json:"data_origin"`
+	TrainSamples int               `json:"train_samples"`
+	Validation   Score             `json:"validation"`
+	Test         Score             `json:"test"`
+}
+
+// ReadMetrics reads a run folder's metrics.json, which is there once the run is finished.
+func ReadMetrics(folder string) (metrics Metrics, err error) {
+	path := filepath.Join(folder, MetricsFile)
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return metrics, err
+	}
+	if err := json.Unmarshal(content, &metrics); err != nil {
+		return metrics, fmt.Errorf("%s is damaged: %w", path, err)
+	}
+	if metrics.FormatVersion != metricsVersion {
+		return metrics, fmt.Errorf("%s has format version %d, and this wlno reads version %d", path, metrics.FormatVersion, metricsVersion)
+	}
+	return metrics, nil
+}
+
+func (t *trainer) parameterCount() (count int) {
+	for _, weight := range t.model.weights() {
+		count += weight.Len()
+	}
+	return count
+}
+
+// finish saves the model before it is tested, so that no failure there can lose it.
+func (s *session) finish() (Metrics, error) {
+	if err := tw.Run(func() { assignAll(s.model.weights(), s.best) }); err != nil {
+		return Metrics{}, err
+	}
+	file, err := s.model.encode()
+	if err == nil {
+		err = s.folder.write(ModelFile, file.Write)
+	}
+	if err == nil {
+		err = s.saveHistory()
+	}
+	if err != nil {
+		return Metrics{}, s.explain(err)
+	}
+	metrics, err := s.measure()
+	if err != nil {
+		return Metrics{}, fmt.Errorf("the model is saved as %s, but testing it failed: %w", s.folder.file(ModelFile), err)
+	}
+	if err := s.draw(); err != nil {
+		s.Report.Notef("a figure is missing: %v", err)
+	}
+	content, err := json.MarshalIndent(metrics, "", "  ")
+	if err != nil {
+		return Metrics{}, err
+	}
+	return metrics, atomicfile.WriteBytes(s.folder.file(MetricsFile), append(content, '\n'))
+}
+
+func (s *session) measure() (m Metrics, err error) {
+	backend := s.model.operator.Backend()
+	m = Metrics{
+		FormatVersion: metricsVersion, Problem: s.config.Problem, Model: s.config.Model.Kind, Seed: s.config.Seed,
+		Epochs: len(s.History), BestEpoch: s.BestEpoch, Gates: s.History[s.BestEpoch-1].Gates, Parameters: s.parameterCount(),
+		WallSeconds: s.Seconds, CPUSeconds: s.CPUSeconds,
+		Device: backend.Device.String(), Kernels: string(backend.Kernels), Threads: tw.Threads(), Versions: version.All(),
+		DataOrigin: s.splits.Origin, TrainSamples: s.splits.Train.Samples(),
+	}
+	if m.Validation, err = s.model.Evaluate(s.splits.Validation); err != nil {
+		return m, err
+	}
+	m.Validation.Errors = nil
+	m.Test, err = s.model.Evaluate(s.splits.Test)
+	return m, err
+}
+
+func (s *session) draw() error {
+	errors := figures.Chart{Title: "Relative L2 error", X: "epoch", Y: "error", Log: true}
+	squares := figures.Chart{Title: "Mean square error", X: "epoch", Y: "error", Log: true}
+	errors.Series = []figures.Series{{Name: "training"}, {Name: "validation", Colour: 1}}
+	squares.Series = []figures.Series{{Name: "training"}, {Name: "validation", Colour: 1}}
+	for _, e := range s.History {
+		errors.Series[0].Add(float64(e.Epoch), e.TrainError)
+		errors.Series[1].Add(float64(e.Epoch), e.ValidationError)
+		squares.Series[0].Add(float64(e.Epoch), e.TrainMSE)
+		squares.Series[1].Add(float64(e.Epoch), e.ValidationMSE)
+	}
+	if err := s.folder.write(lossFigure, func(w io.Writer) error { return figures.Charts(w, errors, squares) }); err != nil {
+		return err
+	}
+	shown := s.splits.Test.Slice(0, min(3, s.splits.Test.Samples()))
+	predicted, err := s.model.Predict(shown.Input)
+	if err != nil {
+		return err
+	}
+	return s.folder.write(fieldsFigure, func(w io.Writer) error {
+		return figures.Comparison(w, shown, s.splits.AxisNames, figures.Prediction{Name: s.config.Model.Kind, Fields: predicted})
+	})
+}

@@ -1,0 +1,97 @@
+package train
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"github.com/gofrs/flock"
+
+	"github.com/wlno/wlno/internal/atomicfile"
+)
+
+// The files of a run folder that other programs read.
+const (
+	ConfigFile  = "config.yaml"
+	ModelFile   = "model.safetensors"
+	MetricsFile = "metrics.json"
+)
+
+const (
+	historyFile    = "history.csv"
+	checkpointFile = "checkpoint.safetensors"
+	lossFigure     = "loss.png"
+	fieldsFigure   = "prediction.png"
+	lockFile       = ".lock"
+)
+
+// ErrBusy means that another process is writing the run folder.
+var ErrBusy = errors.New("another run is writing it")
+
+func exists(folder, name string) bool {
+	_, err := os.Stat(filepath.Join(folder, name))
+	return err == nil
+}
+
+// checkVacant refuses a folder whose contents the run would destroy unasked.
+func checkVacant(o Options) error {
+	if o.Overwrite || o.Resume && exists(o.Folder, checkpointFile) {
+		return nil
+	}
+	for _, name := range []string{checkpointFile, ModelFile, MetricsFile, ConfigFile} {
+		switch {
+		case !exists(o.Folder, name):
+		case !o.Resume:
+			return fmt.Errorf("%s already holds a run (%s): add -resume to go on with it, -overwrite to replace it, "+
+				"or choose another -out", o.Folder, name)
+		case name != ConfigFile:
+			return fmt.Errorf("%s holds a finished run with no checkpoint to resume: add -overwrite to replace it, "+
+				"or choose another -out", o.Folder)
+		}
+	}
+	return nil
+}
+
+// folder is a run folder that this process has locked.
+type folder struct {
+	path string
+	lock *flock.Flock
+}
+
+func claim(path string) (*folder, error) {
+	f := &folder{path, flock.New(filepath.Join(path, lockFile), flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o666))}
+	err := os.MkdirAll(path, 0o777)
+	if err == nil {
+		var locked bool
+		if locked, err = f.lock.TryLock(); err == nil && !locked {
+			return nil, fmt.Errorf("cannot use %s: %w; wait for it, or choose another -out", path, ErrBusy)
+		}
+	}
+	// Some cluster file systems have no locks. Training there beats refusing to.
+	if err != nil && !errors.Is(err, syscall.ENOSYS) && !errors.Is(err, syscall.ENOLCK) {
+		return nil, fmt.Errorf("cannot write the run folder %s: %w; choose a writable -out", path, err)
+	}
+	atomicfile.Sweep(path)
+	return f, nil
+}
+
+func (f *folder) release() { _ = f.lock.Close() }
+
+func (f *folder) file(name string) string { return filepath.Join(f.path, name) }
+
+func (f *folder) write(name string, write func(io.Writer) error) error {
+	return atomicfile.Write(f.file(name), write)
+}
+
+func (f *folder) remove(names ...string) error {
+	for _, name := range names {
+		if err := os.Remove(f.file(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package train
+
+import (
+	"math"
+	"slices"
+
+	"github.com/wlno/wlno/datasets"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// objective is the training split on the device, with the loss over it: each
+// sample's relative L2 error in the target's own units, averaged over channels.
+//
+// With y the operator's output and s a channel's typical deviation, the error
+// (y·scale + mean − u)/s is y·weight − target, which is of order 1 in float32.
+type objective struct {
+	model        *Model
+	input        *tw.Tensor // (sample, row, column, channel), normalised
+	target       *tw.Tensor // (u − mean)/s
+	weight       *tw.Tensor // (row, column, channel): scale/s; like target, 0 on given frames
+	toRelative   *tw.Tensor // (sample, 1, 1, channel): s/(|u|·channels)
+	toMeanSquare *tw.Tensor // (channel), float64: s²/(scored points·channels)
+}
+
+func newObjective(m *Model, pairs datasets.Pairs) *objective {
+	backend, u, given := m.operator.Backend(), pairs.Target, m.description.Given
+	channels, rows, columns := u.Channels, u.Grid[0].Points, u.Grid[1].Points
+	typical := make([]float64, channels)
+	for k, scale := range m.target.scale {
+		typical[k%channels] = max(typical[k%channels], scale)
+	}
+	weight, inverse, scored := make([]float64, u.SampleSize()), make([]float64, u.SampleSize()), 0.0
+	for k := range weight {
+		if typical[k%channels] == 0 {
+			typical[k%channels] = 1
+		}
+		if given.Frame(u.Grid, k/channels) >= given.Frames {
+			inverse[k] = 1 / typical[k%channels]
+			weight[k] = m.target.scale[k%len(m.target.scale)] * inverse[k]
+			scored++
+		}
+	}
+	toRelative, toMeanSquare := u.Norms(given), make([]float64, channels)
+	for k, norm := range toRelative {
+		toRelative[k] = typical[k%channels] / (norm * float64(channels))
+	}
+	for k, s := range typical {
+		toMeanSquare[k] = s * s / scored
+	}
+	o := &objective{
+		model: m,
+		input: upload(backend, pairs.Input, m.input.encode),
+		target: upload(backend, u, func(sample []float64) []float64 {
+			centred := slices.Clone(sample)
+			for k := range centred {
+				centred[k] = (centred[k] - m.target.mean[k%len(m.target.mean)]) * inverse[k]
+			}
+			return centred
+		}),
+		weight:       backend.Tensor(weight, rows, columns, channels),
+		toRelative:   backend.Tensor(toRelative, u.Samples(), 1, 1, channels),
+		toMeanSquare: tw.From(toMeanSquare, channels).To(tw.Float64, backend.Device),
+	}
+	for _, t := range o.tensors() {
+		t.Retain()
+	}
+	return o
+}
+
+// upload goes a sample at a time, so as not to hold a second copy of the split.
+func upload(backend tw.Backend, f datasets.Fields, prepare func(sample []float64) []float64) *tw.Tensor {
+	shape := []int{f.Samples(), f.Grid[0].Points, f.Grid[1].Points, f.Channels}
+	all := tw.Zeros(backend.DType, backend.Device, shape...)
+	for n := range f.Samples() {
+		tw.Scope(func() { all.Select(0, n).Assign(backend.Tensor(prepare(f.Slice(n, 1).Values), shape[1:]...)) })
+	}
+	return all
+}
+
+// sums gives the sum of the chosen samples' losses, and in float64 and without
+// history, that sum beside the sum of their mean square errors.
+func (o *objective) sums(samples *tw.Tensor) (loss, figures *tw.Tensor) {
+	operator := o.model.operator
+	y := operator.Forward(o.input.Take(0, samples), operator.Spec().Grid)
+	norms := y.Mul(o.weight).Sub(o.target.Take(0, samples)).Norm(1, 2)
+	loss = norms.Mul(o.toRelative.Take(0, samples)).Sum()
+	wide := func(t *tw.Tensor) *tw.Tensor { return t.Detach().To(tw.Float64, t.Device()) }
+	squares := wide(norms)
+	return loss, tw.Cat(0, wide(loss).Reshape(1), squares.Mul(squares).Mul(o.toMeanSquare).Sum().Reshape(1))
+}
+
+func (o *objective) tensors() []*tw.Tensor {
+	return []*tw.Tensor{o.input, o.target, o.weight, o.toRelative, o.toMeanSquare}
+}
+
+func finite(values ...float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
+}
