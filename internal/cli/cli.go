@@ -29,6 +29,7 @@ var commands = []command{
 	{"predict", "-run DIR -data FILE -input VAR -out FILE", "Write a trained model's predictions", predictCommand},
 	{"inspect", "FILE", "List the arrays in a file", inspectCommand},
 	{"generate", "-problem NAME -out FILE.h5", "Write a benchmark's data", generateCommand},
+	{"table", "-out DIR", "Reproduce the paper's table and figures", tableCommand},
 	{"bench", "-problem NAME", "Time a training step and a prediction", benchCommand},
 	{"version", "", "Give versions, devices and CPU kernels", versionCommand},
 }

@@ -21,7 +21,7 @@ func render(w io.Writer, rows, columns int, width, height vg.Length, cell func(r
 		}
 	}()
 	image := vgimg.NewWith(vgimg.UseWH(width*vg.Length(columns), height*vg.Length(rows)), vgimg.UseDPI(100))
-	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 10, PadY: 10, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 10}
+	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 20, PadY: 10, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 10}
 	for n := range rows * columns {
 		if err := cell(n/columns, n%columns, tiles.At(draw.New(image), n%columns, n/columns)); err != nil {
 			return err

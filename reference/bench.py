@@ -1,0 +1,105 @@
+"""Times one PyTorch training step and one prediction, and prints a line of JSON.
+
+    python reference/bench.py WORKLOAD FORM [--threads N] [--steps N] [--compile] [--lean]
+
+The process restarts itself with glibc told to keep freed memory. Without that, page faults
+make PyTorch several times slower on a virtual machine, which would flatter any comparison.
+--lean leaves glibc alone, which lowers the peak memory.
+"""
+
+import argparse
+import json
+import os
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+KEEP_HEAP = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": "20000000000"}
+if "--lean" not in sys.argv and not KEEP_HEAP.keys() <= os.environ.keys():
+    os.execve(sys.executable, [sys.executable, *sys.argv], {**os.environ, **KEEP_HEAP})
+
+import torch  # noqa: E402
+
+import wlno  # noqa: E402
+
+# name: (batch, H, W), model
+WORKLOADS: dict[str, tuple[tuple[int, int, int], dict[str, Any]]] = {
+    "diffusion": ((50, 50, 50), dict(width=16)),
+    "reaction-diffusion": ((50, 40, 20), dict(width=48)),
+    "burgers": ((10, 64, 50), dict(width=16, layers=4, fourier_modes=(4, 4))),
+    "darcy": ((20, 85, 85), dict(width=32, layers=4, fourier_modes=(12, 12))),
+    "navier-stokes": ((20, 64, 64), dict(width=32, layers=4, fourier_modes=(12, 12))),
+}
+
+
+def median_seconds(work: Callable[[], object], repeats: int) -> float:
+    seconds = []
+    for _ in range(repeats + 2):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds[2:])
+
+
+def neuraloperator_fno(width: int, layers: int, fourier_modes: tuple[int, int]) -> torch.nn.Module:
+    """As near to our FNO as the package allows. It counts modes of both signs, so 12 is 24 there.
+
+    Its channel MLPs are off and its lift is as narrow as it can be, both of which save it time.
+    """
+    from neuralop.models import FNO
+
+    return FNO(
+        n_modes=(2 * fourier_modes[0], 2 * fourier_modes[1] - 2),
+        in_channels=1,
+        out_channels=1,
+        hidden_channels=width,
+        n_layers=layers,
+        use_channel_mlp=False,
+        lifting_channel_ratio=0,
+        projection_channel_ratio=128 // width,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workload", choices=WORKLOADS)
+    parser.add_argument("form", choices=[*wlno.FORMS, "neuraloperator"])
+    parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--steps", type=int, default=5)
+    parser.add_argument("--compile", action="store_true")
+    parser.add_argument("--lean", action="store_true")
+    args = parser.parse_args()
+
+    torch.set_num_threads(args.threads)
+    (batch, rows, columns), options = WORKLOADS[args.workload]
+    if args.form == "neuraloperator":
+        model, axes = neuraloperator_fno(**options), []
+        f, u = torch.randn(2, batch, 1, rows, columns)
+    else:
+        model = wlno.Operator(form=args.form, **options)
+        axes = [torch.linspace(0, 1, n) for n in (rows, columns)]
+        f, u = torch.randn(2, batch, rows, columns, 1)
+    optimiser = wlno.Adam(model.parameters(), lr=2e-3)
+    forward: Callable[..., torch.Tensor] = model
+    if args.compile:
+        # The basis has a rank that depends on the data, which the compiler cannot trace.
+        wlno.span = torch.compiler.disable(wlno.span)
+        forward = torch.compile(model)
+
+    def step() -> None:
+        wlno.relative_l2(forward(f, *axes), u).mean().backward()
+        optimiser.step()
+
+    result = {"torch": torch.__version__, "step_seconds": median_seconds(step, args.steps)}
+    result["peak_mib"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    if args.workload == "darcy":
+        with torch.no_grad():
+            result["predict_seconds"] = median_seconds(lambda: forward(f[:1], *axes), args.steps)
+    print(json.dumps(result))
+
+
+if __name__ == "__main__":
+    main()

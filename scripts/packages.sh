@@ -1,0 +1,36 @@
+# Functions that the set-up scripts share.
+
+fail() {
+  printf '%s\n' "$*" >&2
+  exit 1
+}
+
+# Installs the Debian packages that are missing. Fails where that cannot be done.
+install_packages() {
+  command -v apt-get >/dev/null || return 1
+  local package wanted=() as_root=()
+  for package in "$@"; do
+    dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || wanted+=("$package")
+  done
+  [ ${#wanted[@]} -gt 0 ] || return 0
+  if [ "$(id -u)" != 0 ]; then
+    command -v sudo >/dev/null || return 1
+    as_root=(sudo)
+  fi
+  echo "Installing ${wanted[*]}" >&2
+  "${as_root[@]}" apt-get update -qq >&2 || true
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${wanted[@]}" >/dev/null
+}
+
+# python_environment DIR PACKAGE...: a virtual environment that holds the packages.
+python_environment() {
+  local folder=$1
+  shift
+  [ "$(cat "$folder/.installed" 2>/dev/null)" != "$*" ] || return 0
+  python3 -c 'import ensurepip' 2>/dev/null || install_packages python3-venv ||
+    fail "Please install Python 3 with its venv module, to fetch: $*"
+  echo "Fetching $* from PyPI into $folder" >&2
+  python3 -m venv "$folder"
+  "$folder/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
+  echo "$*" >"$folder/.installed"
+}
