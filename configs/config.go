@@ -5,6 +5,7 @@ package configs
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -26,6 +27,7 @@ type Config struct {
 	Device    string            `yaml:"device"`
 	Threads   int               `yaml:"threads"`
 	Precision string            `yaml:"precision"`
+	TF32      bool              `yaml:"tf32"`
 	Kernels   string            `yaml:"kernels"`
 	Log       string            `yaml:"log"`
 	Model     models.Config     `yaml:"model"`
@@ -47,6 +49,7 @@ type Training struct {
 	NormaliseTarget   string  `yaml:"normalise_target"`
 	UnitAxes          bool    `yaml:"unit_axes"`
 	CheckpointSeconds float64 `yaml:"checkpoint_seconds"`
+	PeerSeconds       float64 `yaml:"peer_seconds"`
 }
 
 // Check reports the first setting that is wrong whatever the data and the machine.
@@ -70,6 +73,7 @@ func (c Config) Check() error {
 		oneOf("train.normalise_input", t.NormaliseInput, "none", "channel", "point"),
 		oneOf("train.normalise_target", t.NormaliseTarget, "none", "channel", "point"),
 		within("train.checkpoint_seconds", t.CheckpointSeconds, 0, 1e9),
+		within("train.peer_seconds", t.PeerSeconds, 1, 1e6),
 		within("data.train", c.Data.Train, 0, math.MaxInt32),
 		within("data.validation", c.Data.Validation, 0, math.MaxInt32),
 		within("data.test", c.Data.Test, 0, math.MaxInt32),
@@ -113,21 +117,35 @@ func (c Config) YAML() []byte {
 	return text.Bytes()
 }
 
+// experiment is the settings that shape a run's result, by key. Where it runs,
+// where its files lie and how it logs do not.
+func (c Config) experiment() map[string]string {
+	incidental := []string{
+		"device", "threads", "kernels", "log", "train.checkpoint_seconds", "train.peer_seconds",
+		"data.files", "data.test_files", "data.cache",
+	}
+	settings, _ := parse(c.YAML())
+	values := map[string]string{}
+	for _, key := range settings.AllKeys() {
+		if !slices.Contains(incidental, key) {
+			values[key] = fmt.Sprint(settings.Get(key))
+		}
+	}
+	return values
+}
+
+// Experiment is a text that two configs share unless they have Differences.
+func (c Config) Experiment() string { return fmt.Sprint(c.experiment()) }
+
 // Difference is a setting in which two configs differ.
 type Difference struct{ Key, Here, There string }
 
-// Differences lists the settings that would make other a different experiment.
-// Where it runs, where its files lie and how it logs do not count.
+// Differences lists the settings that make other a different experiment.
 func (c Config) Differences(other Config) (differences []Difference) {
-	incidental := []string{
-		"device", "threads", "kernels", "log", "train.checkpoint_seconds", "data.files", "data.test_files", "data.cache",
-	}
-	here, _ := parse(c.YAML())
-	there, _ := parse(other.YAML())
-	for _, key := range slices.Sorted(slices.Values(here.AllKeys())) {
-		d := Difference{key, fmt.Sprint(here.Get(key)), fmt.Sprint(there.Get(key))}
-		if d.Here != d.There && !slices.Contains(incidental, key) {
-			differences = append(differences, d)
+	here, there := c.experiment(), other.experiment()
+	for _, key := range slices.Sorted(maps.Keys(here)) {
+		if here[key] != there[key] {
+			differences = append(differences, Difference{key, here[key], there[key]})
 		}
 	}
 	return differences

@@ -8,6 +8,7 @@ seed: 0 # of the initial weights and the order of batches
 device: auto # auto, cpu, cuda or cuda:N
 threads: 0 # 0 is one per core
 precision: float32 # or float64
+tf32: false # let a GPU round the inputs of float32 products to ten bits
 kernels: auto # the fastest that can run; or portable, avx512, avx2, plain
 log: text # or json; on a terminal, text comes with a progress bar
 
@@ -35,6 +36,7 @@ train:
   # Let the Laplace layer see each axis as [0, 1], so that your units do not matter.
   unit_axes: true
   checkpoint_seconds: 60 # 0 saves after every step
+  peer_seconds: 300 # with several processes: how long to wait for a silent one
 
 data:
   files: [] # without any, a benchmark is generated

@@ -24,7 +24,7 @@ func (b block) applyFused(k tw.Kernels, v *tw.Tensor, p *plan, activate bool) *t
 		return k.Synthesise(input, next)
 	}
 
-	space := p.spaceOf(b.laplace.poles)
+	space := p.spaceOf(b.laplace.rungs())
 	input := k.Analyse(v, true, p.toModes, space.in.basis)
 	transient, transfer := b.laplace.respondFused(k, input.Coefficients[1], space, p)
 	if b.fourier != nil {

@@ -15,6 +15,7 @@ import tw "github.com/wlno/wlno/torchwrap"
 type laplace struct {
 	poles   [gridAxes]*tw.Tensor // (2, in, pole, out)
 	residue *tw.Tensor           // (2, in, pole1, pole2, out)
+	frozen  *[gridAxes]int       // see FreezeBases
 }
 
 func (b *builder) laplace(name string, c Config) *laplace {
@@ -40,7 +41,7 @@ func (l *laplace) resolvent(axis int, iOmega *tw.Tensor) *tw.Tensor {
 // the poles span, so its cost per grid point does not grow with width² or poles.
 func (l *laplace) transient(v *tw.Tensor, p *plan) *tw.Tensor {
 	return tw.Scoped(func() *tw.Tensor {
-		space := p.spaceOf(l.poles)
+		space := p.spaceOf(l.rungs())
 		var r, e [gridAxes]*tw.Tensor // (in, pole, out, rank)
 		for axis := range gridAxes {
 			r[axis] = l.resolvent(axis, p.iOmega[axis]).MatMul(space.resolventTable[axis])

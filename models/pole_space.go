@@ -36,18 +36,48 @@ const lowestRung, highestRung = -16, 120
 
 func radiusAt(rung int) float64 { return math.Exp2(float64(rung) / 2) }
 
-// rungOf is the first rung whose disc holds the poles. NaN, which spoils the
+// rungFor is the first rung whose disc has that radius. NaN, which spoils the
 // output in any basis, gets the lowest.
-func rungOf(poles *tw.Tensor) (rung int) {
+func rungFor(radius float64) int {
+	if !(radius > 0) {
+		return lowestRung
+	}
+	return int(min(max(math.Ceil(2*math.Log2(radius)), lowestRung), highestRung))
+}
+
+func largestPole(poles *tw.Tensor) (radius float64) {
 	tw.Scope(func() {
 		planes := poles.Detach()
-		squared := planes.Mul(planes).Sum(0).Max().Item()
-		rung = lowestRung
-		if squared > 0 {
-			rung = int(min(max(math.Ceil(math.Log2(squared)), lowestRung), highestRung))
-		}
+		radius = math.Sqrt(planes.Mul(planes).Sum(0).Max().Item())
 	})
-	return rung
+	return radius
+}
+
+// FreezeBases spares the passes that follow from reading the poles back, which
+// would stall a GPU. The caller promises that no pole moves further than margin
+// before it calls FreezeBases again, or ThawBases.
+func (o *Operator) FreezeBases(margin float64) {
+	for _, b := range o.blocks {
+		if l := b.laplace; l != nil {
+			l.frozen = &[gridAxes]int{rungFor(largestPole(l.poles[0]) + margin), rungFor(largestPole(l.poles[1]) + margin)}
+		}
+	}
+}
+
+// ThawBases makes each pass look at the poles again, as it does at first.
+func (o *Operator) ThawBases() {
+	for _, b := range o.blocks {
+		if b.laplace != nil {
+			b.laplace.frozen = nil
+		}
+	}
+}
+
+func (l *laplace) rungs() [gridAxes]int {
+	if l.frozen != nil {
+		return *l.frozen
+	}
+	return [gridAxes]int{rungFor(largestPole(l.poles[0])), rungFor(largestPole(l.poles[1]))}
 }
 
 // tolerance is the share of a function that a basis may miss. It stays below the
@@ -59,8 +89,7 @@ func tolerance(dtype tw.DType) float64 {
 	return 1e-12
 }
 
-func (p *plan) spaceOf(poles [gridAxes]*tw.Tensor) *poleSpace {
-	rungs := [gridAxes]int{rungOf(poles[0]), rungOf(poles[1])}
+func (p *plan) spaceOf(rungs [gridAxes]int) *poleSpace {
 	var space *poleSpace
 	if at := slices.IndexFunc(p.spaces, func(s *poleSpace) bool { return s.rungs == rungs }); at >= 0 {
 		space = p.spaces[at]

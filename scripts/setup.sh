@@ -14,6 +14,7 @@ build=$(cd "$build" && pwd)
 libtorch=${LIBTORCH:-}
 
 install_packages g++ pkg-config libhdf5-dev libmatio-dev ca-certificates || true
+install_packages libgloo-dev || true # only for training with several processes
 missing=()
 command -v g++ >/dev/null || missing+=("g++ 10 or later")
 command -v pkg-config >/dev/null || missing+=(pkg-config)
@@ -37,12 +38,16 @@ fi
 
 if [ -z "$libtorch" ]; then
   # The OpenMP build of OpenBLAS shares libtorch's threads; the default one fights them.
-  install_packages libtorch-dev libopenblas0-openmp libgloo-dev || true
+  install_packages libtorch-dev libopenblas0-openmp || true
   [ -e /usr/include/ATen/ATen.h ] || libtorch=pypi
 fi
 if [ "$libtorch" = pypi ]; then
   python_environment "$build/torch" "torch${TORCH_VERSION:+==$TORCH_VERSION}"
   libtorch=$(echo "$build"/torch/lib/python3*/site-packages/torch)
+  # NCCL's process group needs a few CUDA headers that torch does not depend on.
+  runtime=$("$build/torch/bin/pip" freeze | sed -n 's/^nvidia-cuda-runtime==\([0-9]*\.[0-9]*\).*/\1/p')
+  [ -z "$runtime" ] || [ -n "$(compgen -G "$libtorch/../nvidia/*/include/crt")" ] ||
+    "$build/torch/bin/pip" install --quiet --disable-pip-version-check "nvidia-cuda-crt==$runtime.*"
 fi
 
 {
@@ -54,12 +59,19 @@ fi
     libtorch=$(cd "$libtorch" && pwd)
     abi=0
     grep -q __cxx11 "$libtorch/lib/libc10.so" && abi=1
-    # Nothing names a symbol of libtorch_cuda, so the linker would drop it.
-    cuda=
-    [ ! -e "$libtorch/lib/libtorch_cuda.so" ] || cuda="-Wl,--no-as-needed -ltorch_cuda -lc10_cuda -Wl,--as-needed"
+    compile="-isystem '$libtorch/include' -isystem '$libtorch/include/torch/csrc/api/include' -D_GLIBCXX_USE_CXX11_ABI=$abi"
+    link="'-L$libtorch/lib' '-Wl,-rpath,$libtorch/lib'"
+    if [ -e "$libtorch/lib/libtorch_cuda.so" ]; then
+      # Without NCCL nothing names a symbol of libtorch_cuda, so the linker would drop it.
+      link+=" -Wl,--no-as-needed -ltorch_cuda -lc10_cuda -Wl,--as-needed"
+      compile+=" -DWLNO_CUDA"
+      for headers in "$libtorch"/../nvidia/*/include "${CUDA_HOME:-/usr/local/cuda}/include"; do
+        [ ! -d "$headers" ] || compile+=" -isystem '$headers'"
+      done
+    fi
     printf 'export LIBTORCH=%q\n' "$libtorch"
-    printf 'export CGO_CXXFLAGS="${CGO_CXXFLAGS:--O2} "%q\n' "-isystem '$libtorch/include' -D_GLIBCXX_USE_CXX11_ABI=$abi"
-    printf 'export CGO_LDFLAGS=%q\n' "'-L$libtorch/lib' '-Wl,-rpath,$libtorch/lib' $cuda"
+    printf 'export CGO_CXXFLAGS="${CGO_CXXFLAGS:--O2} "%q\n' "$compile"
+    printf 'export CGO_LDFLAGS=%q\n' "$link"
   fi
 } >"$build/env.sh.new"
 mv "$build/env.sh.new" "$build/env.sh"

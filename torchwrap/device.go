@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/wlno/wlno/cgo/libtorch"
 )
@@ -15,15 +16,29 @@ type Device struct{ offset int } // the shim's device number plus one
 // CPU is the host.
 var CPU = Device{}
 
-// Meta holds shapes but no values. Like a GPU, it refuses to mix with the CPU.
-var Meta = Device{-1}
+// Simulated computes on the CPU but, like a GPU, refuses to mix with tensors of the
+// CPU. With [Transfers], it tests code for GPUs on a machine that has none.
+var Simulated = Device{-1}
+
+// number is the device as the shim counts them.
+func (d Device) number() int { return max(d.offset-1, -1) }
+
+var transfers atomic.Int64
+
+// Transfers counts the copies made from one device to another.
+func Transfers() int { return int(transfers.Load()) }
+
+// AllowTF32 lets GPUs round the inputs of float32 products to ten bits. It starts off.
+func AllowTF32(allowed bool) {
+	_ = Run(func() { libtorch.AllowTF32(allowed) }) // cannot fail: it makes no tensor
+}
 
 func (d Device) String() string {
 	switch d {
 	case CPU:
 		return "cpu"
-	case Meta:
-		return "meta"
+	case Simulated:
+		return "simulated"
 	}
 	return fmt.Sprintf("cuda:%d", d.offset-1)
 }

@@ -31,8 +31,9 @@ func (d DType) Complex() DType {
 
 // Tensor is a libtorch tensor that a scope owns.
 type Tensor struct {
-	raw   libtorch.Tensor
-	depth int // of the owning scope; 0 when retained
+	raw       libtorch.Tensor
+	depth     int // of the owning scope; 0 when retained
+	simulated bool
 }
 
 // Shape is a copy of the tensor's sizes.
@@ -53,7 +54,12 @@ func (t *Tensor) Len() int { return product(t.raw.Shape) }
 func (t *Tensor) DType() DType { return DType(t.raw.Kind) }
 
 // Device is where the tensor lives.
-func (t *Tensor) Device() Device { return Device{t.raw.Device + 1} }
+func (t *Tensor) Device() Device {
+	if t.simulated {
+		return Simulated
+	}
+	return Device{t.raw.Device + 1}
+}
 
 // Element is a Go type that tensors are copied from and to.
 type Element interface {
@@ -105,12 +111,18 @@ func (t *Tensor) Item() float64 { return Values[float64](t.Reshape())[0] }
 
 // Zeros makes a tensor of zeros.
 func Zeros(dtype DType, device Device, shape ...int) *Tensor {
-	return withInts("zeros", append([]int{int(dtype), device.offset - 1}, shape...))
+	zeros := withInts("zeros", append([]int{int(dtype), device.number()}, shape...))
+	zeros.simulated = device == Simulated
+	return zeros
 }
 
 // To converts or moves a tensor; it shares its memory if nothing changes.
 func (t *Tensor) To(dtype DType, device Device) *Tensor {
-	return withInts("to", []int{int(dtype), device.offset - 1}, t)
+	moved := withInts("to", []int{int(dtype), device.number()}, t)
+	if moved.simulated = device == Simulated; device != t.Device() {
+		transfers.Add(1)
+	}
+	return moved
 }
 
 // Clone is a contiguous copy.
@@ -122,8 +134,10 @@ func (t *Tensor) Detach() *Tensor { return plain("detach", t) }
 // Variable is a contiguous copy that [Gradients] can differentiate by.
 func (t *Tensor) Variable() *Tensor { return plain("variable", t) }
 
-// Assign overwrites the tensor's values, unseen by autograd.
-func (t *Tensor) Assign(values *Tensor) { plain("assign", t, values).Free() }
+// Assign overwrites the tensor's values, from any device, unseen by autograd.
+func (t *Tensor) Assign(values *Tensor) {
+	Scope(func() { plain("assign", t, values.To(values.DType(), t.Device())) })
+}
 
 // Gradients differentiates a real scalar by each variable, and frees the graph.
 func Gradients(loss *Tensor, variables ...*Tensor) []*Tensor {
@@ -135,6 +149,9 @@ func invoke(call libtorch.Call, operands ...*Tensor) []*Tensor {
 	for _, operand := range operands {
 		if operand == nil || operand.raw.Handle == nil {
 			panic(&Error{Operation: call.Name, Reason: "an operand is nil, or was freed when its scope ended"})
+		}
+		if operand.Device() != operands[0].Device() {
+			panic(&Error{Operation: call.Name, Reason: fmt.Sprintf("its operands are on %v and %v", operands[0].Device(), operand.Device())})
 		}
 		call.Tensors = append(call.Tensors, operand.raw.Handle)
 	}
@@ -150,6 +167,7 @@ func invoke(call libtorch.Call, operands ...*Tensor) []*Tensor {
 	results := make([]*Tensor, len(raws))
 	for n, raw := range raws {
 		results[n] = adopt(raw)
+		results[n].simulated = len(operands) > 0 && operands[0].simulated
 	}
 	return results
 }

@@ -21,6 +21,10 @@ type adam struct {
 // The fused kernel has the same three constants.
 const beta1, beta2, epsilon = 0.9, 0.999, 1e-8
 
+// longestStep bounds how far one update moves a number, in learning rates:
+// (1 − β₁)/√((1 − β₂)(1 − β₁²/β₂)), by the Cauchy-Schwarz inequality.
+const longestStep = 7.3
+
 func newAdam(operator *models.Operator, weightDecay float64) *adam {
 	a := &adam{backend: operator.Backend(), parameters: operator.Parameters(), weightDecay: weightDecay}
 	for _, p := range a.parameters {

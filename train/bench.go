@@ -44,6 +44,7 @@ func Bench(ctx context.Context, config configs.Config, g grid.Grid, repeats int)
 		return Timing{}, err
 	}
 	tw.SetThreads(config.Threads)
+	tw.AllowTF32(config.TF32)
 	splits := &datasets.Splits{Train: datasets.Pairs{Input: noise(g, batch, 1), Target: noise(g, batch, 2)}}
 	config.Train.Schedule = "step"
 	t, err := newTrainer(config, backend, splits)

@@ -26,12 +26,13 @@ type Metrics struct {
 	Gates         []float64 `json:"gates"`
 	// Parameters counts real numbers: two for each complex weight.
 	Parameters int `json:"parameters"`
-	// WallSeconds and CPUSeconds cover training and validation, over all resumes.
+	// WallSeconds and CPUSeconds cover rank 0's training and validation, over all resumes.
 	WallSeconds  float64           `json:"wall_seconds"`
 	CPUSeconds   float64           `json:"cpu_seconds"`
 	Device       string            `json:"device"`
 	Kernels      string            `json:"kernels"`
 	Threads      int               `json:"threads"`
+	Processes    int               `json:"processes"`
 	Versions     map[string]string `json:"versions"`
 	DataOrigin   string            `json:"data_origin"`
 	TrainSamples int               `json:"train_samples"`
@@ -97,7 +98,8 @@ func (s *session) measure() (m Metrics, err error) {
 		FormatVersion: metricsVersion, Problem: s.config.Problem, Model: s.config.Model.Kind, Seed: s.config.Seed,
 		Epochs: len(s.History), BestEpoch: s.BestEpoch, Gates: s.History[s.BestEpoch-1].Gates, Parameters: s.parameterCount(),
 		WallSeconds: s.Seconds, CPUSeconds: s.CPUSeconds,
-		Device: backend.Device.String(), Kernels: string(backend.Kernels), Threads: tw.Threads(), Versions: version.All(),
+		Device: backend.Device.String(), Kernels: string(backend.Kernels), Threads: tw.Threads(),
+		Processes: max(s.Peers.Size, 1), Versions: version.All(),
 		DataOrigin: s.splits.Origin, TrainSamples: s.splits.Train.Samples(),
 	}
 	if m.Validation, err = s.model.Evaluate(s.splits.Validation); err != nil {

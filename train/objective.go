@@ -19,10 +19,28 @@ type objective struct {
 	target       *tw.Tensor // (u − mean)/s
 	weight       *tw.Tensor // (row, column, channel): scale/s; like target, 0 on given frames
 	toRelative   *tw.Tensor // (sample, 1, 1, channel): s/(|u|·channels)
+	emphasis     *tw.Tensor // (channel)
 	toMeanSquare *tw.Tensor // (channel), float64: s²/(scored points·channels)
 }
 
-func newObjective(m *Model, pairs datasets.Pairs) *objective {
+// emphasis weighs each channel in the loss that is differentiated. A channel of
+// 1e4 ± 0.1 has a tiny relative error even when nothing is learned, and its gradient
+// would drown in weight decay. It counts as if its mean were three deviations.
+func emphasis(target datasets.Fields, normalisation string) []float64 {
+	weights := slices.Repeat([]float64{1}, target.Channels)
+	if normalisation == "none" {
+		return weights
+	}
+	statistics := fitNormaliser("channel", target)
+	for k, scale := range statistics.scale {
+		if scale > 0 {
+			weights[k] = max(1, math.Abs(statistics.mean[k])/(3*scale))
+		}
+	}
+	return weights
+}
+
+func newObjective(m *Model, pairs datasets.Pairs, normalisation string) *objective {
 	backend, u, given := m.operator.Backend(), pairs.Target, m.description.Given
 	channels, rows, columns := u.Channels, u.Grid[0].Points, u.Grid[1].Points
 	typical := make([]float64, channels)
@@ -59,6 +77,7 @@ func newObjective(m *Model, pairs datasets.Pairs) *objective {
 		}),
 		weight:       backend.Tensor(weight, rows, columns, channels),
 		toRelative:   backend.Tensor(toRelative, u.Samples(), 1, 1, channels),
+		emphasis:     backend.Tensor(emphasis(u, normalisation), channels),
 		toMeanSquare: tw.From(toMeanSquare, channels).To(tw.Float64, backend.Device),
 	}
 	for _, t := range o.tensors() {
@@ -77,20 +96,25 @@ func upload(backend tw.Backend, f datasets.Fields, prepare func(sample []float64
 	return all
 }
 
-// sums gives the sum of the chosen samples' losses, and in float64 and without
-// history, that sum beside the sum of their mean square errors.
-func (o *objective) sums(samples *tw.Tensor) (loss, figures *tw.Tensor) {
+// sums gives the sum of the chosen samples' losses and, without history, a vector
+// of their summed relative error and each channel's squared error.
+func (o *objective) sums(samples *tw.Tensor) (loss, tally *tw.Tensor) {
 	operator := o.model.operator
 	y := operator.Forward(o.input.Take(0, samples), operator.Spec().Grid)
 	norms := y.Mul(o.weight).Sub(o.target.Take(0, samples)).Norm(1, 2)
-	loss = norms.Mul(o.toRelative.Take(0, samples)).Sum()
-	wide := func(t *tw.Tensor) *tw.Tensor { return t.Detach().To(tw.Float64, t.Device()) }
-	squares := wide(norms)
-	return loss, tw.Cat(0, wide(loss).Reshape(1), squares.Mul(squares).Mul(o.toMeanSquare).Sum().Reshape(1))
+	relative := norms.Mul(o.toRelative.Take(0, samples))
+	norms = norms.Detach()
+	return relative.Mul(o.emphasis).Sum(), tw.Cat(0, relative.Detach().Sum().Reshape(1), norms.Mul(norms).Sum(0).Reshape(-1))
+}
+
+// figures turns a tally into the float64 sums of relative and of mean square errors.
+func (o *objective) figures(tally *tw.Tensor) *tw.Tensor {
+	wide := tally.To(tw.Float64, tally.Device())
+	return tw.Cat(0, wide.Narrow(0, 0, 1), wide.Narrow(0, 1, o.toMeanSquare.Len()).Mul(o.toMeanSquare).Sum())
 }
 
 func (o *objective) tensors() []*tw.Tensor {
-	return []*tw.Tensor{o.input, o.target, o.weight, o.toRelative, o.toMeanSquare}
+	return []*tw.Tensor{o.input, o.target, o.weight, o.toRelative, o.emphasis, o.toMeanSquare}
 }
 
 func finite(values ...float64) bool {

@@ -38,6 +38,8 @@ type trainer struct {
 	best      []*tw.Tensor // the weights after BestEpoch
 	sums      *tw.Tensor   // Sums, kept on the device
 	order     *tw.Tensor   // of the samples in this epoch, or nil
+	group     *tw.Group    // nil for a process on its own
+	frozenFor int          // the steps for which the pole bases still hold
 }
 
 func newTrainer(config configs.Config, backend tw.Backend, splits *datasets.Splits) (*trainer, error) {
@@ -58,7 +60,7 @@ func newTrainer(config configs.Config, backend tw.Backend, splits *datasets.Spli
 		description: splits.Description,
 	}}
 	if err := tw.Run(func() {
-		t.objective = newObjective(t.model, data)
+		t.objective = newObjective(t.model, data, config.Train.NormaliseTarget)
 		t.optimiser = newAdam(operator, config.Train.WeightDecay)
 		t.sums = tw.Zeros(tw.Float64, backend.Device, len(t.Sums)).Retain()
 		for _, weight := range t.model.weights() {
@@ -111,14 +113,48 @@ func (t *trainer) step() error {
 		if t.order == nil {
 			t.order = t.shuffled().Retain()
 		}
+		t.freezeBases()
 		first := t.Batch * t.config.Train.BatchSize
-		count := min(t.config.Train.BatchSize, t.order.Len()-first)
-		loss, sums := t.objective.sums(t.order.Narrow(0, first, count))
-		gradients := tw.Gradients(loss.Scale(1/float64(count)), t.optimiser.values...)
+		gradients, tally := t.gradients(first, min(t.config.Train.BatchSize, t.order.Len()-first))
 		t.optimiser.update(gradients, t.rate(t.Batch))
-		t.sums.Assign(t.sums.Add(sums))
+		t.sums.Assign(t.sums.Add(t.objective.figures(tally)))
 		t.Batch++
 	})
+}
+
+// freezeBases lets a GPU run many steps without a read-back.
+func (t *trainer) freezeBases() {
+	const steps = 32
+	if t.sums.Device() == tw.CPU {
+		return
+	}
+	if t.frozenFor == 0 {
+		margin := 0.0
+		for batch := t.Batch; batch < min(t.Batch+steps, t.batches()); batch++ {
+			margin += longestStep * t.rate(batch)
+		}
+		t.model.operator.FreezeBases(margin)
+		t.frozenFor = steps
+	}
+	t.frozenFor--
+}
+
+// gradients are those of the mean loss over a range of the epoch's order. In a
+// group, each process takes a share of the range.
+func (t *trainer) gradients(first, count int) (gradients []*tw.Tensor, tally *tw.Tensor) {
+	start, end := 0, count
+	if g := t.group; g != nil {
+		start, end = count*g.Rank/g.Size, count*(g.Rank+1)/g.Size
+	}
+	// A process that a short batch leaves empty-handed weighs one sample by 0.
+	weight := float64(min(end-start, 1))
+	loss, tally := t.objective.sums(t.order.Narrow(0, first+start, max(end-start, 1)))
+	gradients = tw.Gradients(loss.Scale(weight/float64(count)), t.optimiser.values...)
+	if t.group == nil {
+		return gradients, tally
+	}
+	summed := t.group.Sum(append(gradients, tally.Scale(weight))...)
+	return summed[:len(gradients)], summed[len(gradients)]
 }
 
 func (t *trainer) readSums() error {
@@ -134,6 +170,10 @@ func (t *trainer) readSums() error {
 // closeEpoch validates, adds a row to History, and keeps the weights if they are the best yet.
 func (t *trainer) closeEpoch() error {
 	if err := t.readSums(); err != nil {
+		return err
+	}
+	t.frozenFor = 0
+	if err := tw.Run(t.model.operator.ThawBases); err != nil {
 		return err
 	}
 	validation, err := t.model.Evaluate(t.splits.Validation)

@@ -24,4 +24,9 @@ Tensors run_kernel(const void* kernel, const Arguments& arguments);
 Tensors gradients(const Arguments& arguments);
 void install_buffer_pool();
 
+const char* group_backends();
+void join_group(const Arguments& arguments);
+void sum_over_group(const Arguments& arguments);
+void leave_group();
+
 }  // namespace wlno

@@ -12,6 +12,7 @@ import "C"
 
 import (
 	"errors"
+	"strings"
 	"unsafe"
 
 	"github.com/wlno/wlno/cgo/isolated"
@@ -53,13 +54,13 @@ func (c Call) Run() ([]Tensor, error) {
 // FromHost copies row-major values into a new CPU tensor.
 func FromHost(data unsafe.Pointer, kind int, shape []int) (Tensor, error) {
 	var result C.wlno_tensor
-	err := failure(C.wlno_from_host(data, C.int(kind), integers(shape), C.int(len(shape)), &result))
+	err := failure(C.wlno_from_host((*C.char)(data), C.int(kind), integers(shape), C.int(len(shape)), &result))
 	return describe(&result), err
 }
 
 // ToHost copies a tensor's values out, row-major.
 func ToHost(handle, data unsafe.Pointer, bytes int) error {
-	return failure(C.wlno_to_host(handle, data, C.int64_t(bytes)))
+	return failure(C.wlno_to_host(handle, (*C.char)(data), C.int64_t(bytes)))
 }
 
 // Free releases a handle.
@@ -72,13 +73,13 @@ func Start() { C.wlno_start() }
 func OnEngineThread() bool { return C.wlno_on_engine_thread() != 0 }
 
 // SetGradEnabled turns autograd's recording on or off and returns the old setting.
-func SetGradEnabled(enabled bool) bool {
-	var flag C.int
-	if enabled {
-		flag = 1
-	}
-	return C.wlno_set_grad_enabled(flag) != 0
-}
+func SetGradEnabled(enabled bool) bool { return C.wlno_set_grad_enabled(flag(enabled)) != 0 }
+
+// AllowTF32 lets a GPU round the inputs of float32 products to ten bits.
+func AllowTF32(allowed bool) { C.wlno_allow_tf32(flag(allowed)) }
+
+// GroupBackends lists which of "gloo" and "nccl" this build has.
+func GroupBackends() []string { return strings.Fields(C.GoString(C.wlno_group_backends())) }
 
 // Threads is the number of threads that an operation uses.
 func Threads() int { return int(C.wlno_threads()) }
@@ -104,6 +105,13 @@ func describe(t *C.wlno_tensor) Tensor {
 		shape[n] = int(t.shape[n])
 	}
 	return Tensor{Handle: t.handle, Kind: int(t.kind), Device: int(t.device), Shape: shape}
+}
+
+func flag(set bool) C.int {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 func failure(message *C.char) error {

@@ -94,7 +94,11 @@ const std::unordered_map<std::string_view, Operation> kOperations = {
 }  // namespace
 
 Tensors run_operation(const char* name, const Arguments& arguments) {
-  if (std::string_view(name) == "gradients") return gradients(arguments);
+  const std::string_view wanted = name;
+  if (wanted == "gradients") return gradients(arguments);
+  if (wanted == "join_group") return join_group(arguments), Tensors{};
+  if (wanted == "sum_over_group") return sum_over_group(arguments), Tensors{};
+  if (wanted == "leave_group") return leave_group(), Tensors{};
   const auto found = kOperations.find(name);
   if (found == kOperations.end()) throw std::invalid_argument("no such operation");
   return {found->second(arguments.tensors, arguments.ints, arguments.reals, arguments.text)};

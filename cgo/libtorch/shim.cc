@@ -47,7 +47,7 @@ void hand_over(const Tensors& tensors, wlno_tensor* results, int* count) {
       throw std::invalid_argument("the result has an unsupported type or rank");
     }
     results[n].kind = kind - kKinds;
-    results[n].device = tensor.is_cpu() ? -1 : tensor.is_meta() ? -2 : tensor.device().index();
+    results[n].device = tensor.is_cpu() ? -1 : tensor.device().index();
     results[n].rank = tensor.dim();
     std::copy(tensor.sizes().begin(), tensor.sizes().end(), results[n].shape);
   }
@@ -59,8 +59,7 @@ void hand_over(const Tensors& tensors, wlno_tensor* results, int* count) {
 at::ScalarType scalar_type(int64_t kind) { return at::ArrayRef<at::ScalarType>(kKinds).at(kind); }
 
 at::Device device_at(int64_t index) {
-  if (index >= 0) return at::Device(at::kCUDA, index);
-  return at::Device(index == -1 ? at::kCPU : at::kMeta);
+  return index < 0 ? at::Device(at::kCPU) : at::Device(at::kCUDA, index);
 }
 
 }  // namespace wlno
@@ -71,9 +70,7 @@ void wlno_start(void) {
   on_engine_thread = true;
   install_buffer_pool();
   at::internal::lazy_init_num_threads();
-  // cuDNN would otherwise round float32 to ten bits without being asked.
-  at::globalContext().setAllowTF32CuDNN(false);
-  at::globalContext().setAllowTF32CuBLAS(false);
+  wlno_allow_tf32(false);  // cuDNN would otherwise round to ten bits unasked
 }
 
 int wlno_on_engine_thread(void) { return on_engine_thread; }
@@ -91,7 +88,7 @@ char* wlno_call(const char* name, const char* text, const void* kernel, void** t
   });
 }
 
-char* wlno_from_host(const void* data, int kind, const int64_t* shape, int rank,
+char* wlno_from_host(const char* data, int kind, const int64_t* shape, int rank,
                      wlno_tensor* result) {
   return guarded([&] {
     const at::Tensor tensor = at::empty({shape, shape + rank}, at::dtype(scalar_type(kind)));
@@ -101,7 +98,7 @@ char* wlno_from_host(const void* data, int kind, const int64_t* shape, int rank,
   });
 }
 
-char* wlno_to_host(void* tensor, void* data, int64_t bytes) {
+char* wlno_to_host(void* tensor, char* data, int64_t bytes) {
   return guarded([&] {
     const at::Tensor host =
         static_cast<at::Tensor*>(tensor)->detach().cpu().resolve_conj().resolve_neg().contiguous();
@@ -130,4 +127,10 @@ int wlno_cuda_devices(void) {
   return count;
 }
 
+void wlno_allow_tf32(int allowed) {
+  at::globalContext().setAllowTF32CuDNN(allowed);
+  at::globalContext().setAllowTF32CuBLAS(allowed);
+}
+
 const char* wlno_version(void) { return TORCH_VERSION; }
+const char* wlno_group_backends(void) { return group_backends(); }

@@ -147,7 +147,7 @@ func TestSamplesDependOnSeedAndSplitButNotWorkers(t *testing.T) {
 
 func TestBurgersInputAndFirstFrame(t *testing.T) {
 	problem, _ := Find("burgers")
-	f, u, _ := problem.Generate(context.Background(), Options{}, Train, 24, 0, nil)
+	f, u, _ := problem.Generate(context.Background(), Options{}, Train, 12, 0, nil)
 	_, zeroed, _ := problem.Generate(context.Background(), Options{ZeroFirstFrame: true}, Train, 1, 0, nil)
 	for n := range zeroed {
 		if want := map[bool]float64{false: u[n]}[n%50 == 0]; zeroed[n] != want || f[n] != u[n-n%50] {

@@ -39,6 +39,13 @@ func trainCommand(c *call) error {
 	if config.Problem == "" && len(config.Data.Files) == 0 {
 		return c.missing("-problem or -data")
 	}
+	if options.Peers, err = train.PeersFromEnvironment(os.Getenv); err != nil {
+		return usageError{err}
+	}
+	if options.Peers.Rank > 0 { // rank 0 speaks for all
+		_, err := train.Run(c.ctx, config, options)
+		return err
+	}
 	if options.Folder == "" {
 		if options.Folder, err = newRunFolder(config); err != nil {
 			return err

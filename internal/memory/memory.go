@@ -25,10 +25,11 @@ func limit() float64 {
 	if available, ok := field("/proc/meminfo", "MemAvailable:"); ok {
 		least = 1024 * available
 	}
-	var addresses syscall.Rlimit
-	if syscall.Getrlimit(syscall.RLIMIT_AS, &addresses) == nil {
-		mapped, _ := field("/proc/self/status", "VmSize:")
-		least = min(least, max(0, float64(addresses.Cur)-1024*mapped))
+	for resource, used := range map[int]string{syscall.RLIMIT_AS: "VmSize", syscall.RLIMIT_DATA: "VmData"} {
+		var allowed syscall.Rlimit
+		if syscall.Getrlimit(resource, &allowed) == nil {
+			least = min(least, max(0, float64(allowed.Cur)-1024*Status(used)))
+		}
 	}
 	// A batch scheduler sets its limit on one of the group's ancestors.
 	groups, _ := os.ReadFile("/proc/self/cgroup")

@@ -1,0 +1,104 @@
+// Sums over processes, on libtorch's c10d: Gloo for CPUs and NCCL for GPUs. Each is
+// built only where its headers are found.
+#include <stdexcept>
+
+#include "internal.h"
+
+#if __has_include(<torch/csrc/distributed/c10d/TCPStore.hpp>) && !defined(WLNO_NO_C10D)
+#if __has_include(<gloo/context.h>)
+#define USE_C10D_GLOO
+#include <torch/csrc/distributed/c10d/ProcessGroupGloo.hpp>
+#endif
+#if defined(WLNO_CUDA) && __has_include(<nccl.h>) && __has_include(<crt/host_config.h>)
+#define USE_C10D_NCCL
+#include <torch/csrc/distributed/c10d/ProcessGroupNCCL.hpp>
+#endif
+#endif
+
+#if defined(USE_C10D_GLOO) || defined(USE_C10D_NCCL)
+#include <torch/csrc/api/include/torch/version.h>
+
+#include <torch/csrc/distributed/c10d/TCPStore.hpp>
+#define WLNO_C10D
+#endif
+
+namespace wlno {
+
+const char* group_backends() {
+  return ""
+#if defined(USE_C10D_GLOO)
+         " gloo"
+#endif
+#if defined(USE_C10D_NCCL)
+         " nccl"
+#endif
+      ;
+}
+
+#if defined(WLNO_C10D)
+namespace {
+
+#if TORCH_VERSION_MAJOR < 2
+using Backend = c10d::ProcessGroup;
+#else
+using Backend = c10d::Backend;
+#endif
+
+// Never destroyed at exit, when its threads and peers may be gone.
+c10::intrusive_ptr<Backend>& group = *new c10::intrusive_ptr<Backend>;
+
+std::chrono::milliseconds duration(double seconds) {
+  return std::chrono::milliseconds(static_cast<int64_t>(1000 * seconds));
+}
+
+}  // namespace
+
+// text is the host; ints are port, rank, size, device, and whether all are on loopback.
+void join_group(const Arguments& arguments) {
+  const at::IntArrayRef i = arguments.ints;
+  const int rank = i.at(1), size = i.at(2);
+  c10d::TCPStoreOptions meeting;
+  meeting.port = i.at(0);
+  meeting.isServer = rank == 0;
+  meeting.numWorkers = size;
+  meeting.timeout = duration(arguments.reals.at(0));
+  const auto store = c10::make_intrusive<c10d::TCPStore>(arguments.text, meeting);
+  if (i.at(3) < 0) {
+#if defined(USE_C10D_GLOO)
+    using Gloo = c10d::ProcessGroupGloo;
+    const auto options = Gloo::Options::create();
+    options->timeout = meeting.timeout;
+    const char* interface = std::getenv("GLOO_SOCKET_IFNAME");
+    options->devices.push_back(interface && *interface ? Gloo::createDeviceForInterface(interface)
+                               : i.at(4)               ? Gloo::createDeviceForHostname("127.0.0.1")
+                                                       : Gloo::createDefaultDevice());
+    group = c10::make_intrusive<Gloo>(store, rank, size, options);
+#endif
+  } else {
+#if defined(USE_C10D_NCCL)
+    const auto options = c10d::ProcessGroupNCCL::Options::create();
+    options->timeout = meeting.timeout;
+    group = c10::make_intrusive<c10d::ProcessGroupNCCL>(store, rank, size, options);
+#endif
+  }
+}
+
+void sum_over_group(const Arguments& arguments) {
+  if (!group) throw std::logic_error("this process is in no group");
+  Tensors tensors = arguments.tensors;
+  c10d::AllreduceOptions options;
+  options.timeout = duration(arguments.reals.at(0));
+  group->allreduce(tensors, options)->wait();
+}
+
+void leave_group() { group.reset(); }
+
+#else
+
+void join_group(const Arguments&) { throw std::logic_error("this build has no c10d"); }
+void sum_over_group(const Arguments&) { throw std::logic_error("this build has no c10d"); }
+void leave_group() {}
+
+#endif
+
+}  // namespace wlno

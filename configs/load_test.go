@@ -1,0 +1,93 @@
+package configs
+
+import (
+	"reflect"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/wlno/wlno/datasets/pde"
+	"github.com/wlno/wlno/internal/testkit"
+)
+
+func fromText(t *testing.T, text string) (Config, error) {
+	return Load(Sources{Files: []string{testkit.File(t, "réglages 1.yaml", []byte(text))}})
+}
+
+func TestLaterSourcesBeatEarlierOnes(t *testing.T) {
+	config, err := Load(Sources{
+		Files:       []string{testkit.File(t, "c.yaml", []byte("problem: burgers\nseed: 1\nmodel: {layers: 2, hidden: 3, fourier_modes: []}\ntrain:\n"))},
+		Environment: []string{"WLNO_SEED=2", "WLNO_MODEL_HIDDEN=5", "WLNO_SERVICE_HOST=x", "HOME=/"},
+		Values:      map[string]any{"seed": "3", "model.poles": "2, 6"},
+	})
+	testkit.Must(t, err)
+	if m := config.Model; m.Width != 16 || m.Layers != 2 || m.Hidden != 5 || config.Seed != 3 || len(m.FourierModes) != 0 || m.Poles[1] != 6 {
+		t.Errorf("got seed %d and %+v", config.Seed, m)
+	}
+}
+
+func TestSavedSettingsRepeatTheRun(t *testing.T) {
+	awkward := []string{"a, b: #c.h5", "[x]", "007", "null", "é\n"}
+	for _, problem := range pde.Problems() {
+		config, err := Load(Sources{Values: map[string]any{"problem": problem.Name, "data.files": awkward, "seed": "18446744073709551615"}})
+		testkit.Must(t, err)
+		testkit.Must(t, config.Model.CheckGrid(problem.Grid))
+		again, err := fromText(t, string(config.YAML()))
+		if err != nil || !reflect.DeepEqual(config, again) || !reflect.DeepEqual(again.Data.Files, awkward) {
+			t.Errorf("%v\n%s", err, again.YAML())
+		}
+	}
+}
+
+func TestEncodingsAndLineEndsDoNotMatter(t *testing.T) {
+	const text = "problem: darcy # é\ndata:\n  files: [données.h5]\n"
+	want, err := fromText(t, text)
+	testkit.Must(t, err)
+	windows := strings.ReplaceAll(text, "\n", "\r\n")
+	variants := []string{"\ufeff" + text, windows}
+	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+		for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
+			encoded, _ := unicode.UTF16(order, mark).NewEncoder().String(windows)
+			variants = append(variants, encoded)
+		}
+	}
+	for _, variant := range variants {
+		if got, err := fromText(t, variant); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: %v", variant, err)
+		}
+	}
+}
+
+func TestWrongSettingsAreNamed(t *testing.T) {
+	for text, words := range map[string][]string{
+		"train: {epoch: 3}":            {`"train.epoch"`, `"train.epochs"`},
+		"width: 3":                     {`"model.width"`},
+		"train: {epochs: 2.5}":         {"train.epochs", "2.5", "whole"},
+		"train: {epochs: }":            {"train.epochs"},
+		"train: {learning_rate: .nan}": {"train.learning_rate", "NaN"},
+		"seed: -1":                     {"seed", "-1"},
+		"model: {poles: [4]}":          {"model.poles", "two axes"},
+		"problem: darci":               {"darci", "darcy"},
+		"version: 2\nnew_key: 1":       {"version 2", "update"},
+		"a: [":                         {"réglages 1.yaml", "line 1"},
+		"# \xe9\n":                     {"UTF-8"},
+	} {
+		_, err := fromText(t, text)
+		testkit.Refused(t, err, words...)
+	}
+	_, err := Load(Sources{Environment: []string{"WLNO_EPOCHS=3"}})
+	testkit.Refused(t, err, "WLNO_EPOCHS", "WLNO_TRAIN_EPOCHS")
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte("seed: 4\nmodel: {poles: '[1,2]'}\ndata: {files: a}"))
+	f.Fuzz(func(t *testing.T, text []byte) {
+		if config, err := Parse(text); err == nil && config.Check() == nil {
+			again, err := Parse(config.YAML())
+			if err != nil || len(config.Differences(again)) > 0 {
+				t.Errorf("does not survive saving: %v\n%s", err, config.YAML())
+			}
+		}
+	})
+}

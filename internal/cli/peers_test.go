@@ -1,0 +1,163 @@
+package cli
+
+import (
+	"bytes"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/wlno/wlno/internal/safetensors"
+	"github.com/wlno/wlno/internal/testkit"
+	tw "github.com/wlno/wlno/torchwrap"
+	"github.com/wlno/wlno/train"
+)
+
+type rank struct {
+	*exec.Cmd
+	log *bytes.Buffer
+}
+
+func freePort(t *testing.T) string {
+	if !slices.Contains(tw.GroupBackends(), "gloo") {
+		t.Skip("this build has no Gloo")
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	testkit.Must(t, err)
+	testkit.Must(t, listener.Close())
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+}
+
+// launch starts all processes but rank 0, on loopback.
+func launch(t *testing.T, size int, args ...string) (ranks []rank) {
+	port := freePort(t)
+	for n := range size {
+		command, log := process(t, append(args, "-threads", "1")...)
+		command.Env = append(command.Env, "MASTER_ADDR=127.0.0.1", "MASTER_PORT="+port, fmt.Sprint("RANK=", n), fmt.Sprint("WORLD_SIZE=", size))
+		if ranks = append(ranks, rank{command, log}); n > 0 {
+			testkit.Must(t, command.Start())
+		}
+	}
+	return ranks
+}
+
+func together(t *testing.T, size int, args ...string) []rank {
+	t.Helper()
+	ranks := launch(t, size, args...)
+	testkit.Must(t, ranks[0].Start())
+	for n, r := range ranks {
+		if err := r.Wait(); err != nil {
+			t.Fatalf("rank %d: %v\n%s", n, err, r.log)
+		}
+	}
+	return ranks
+}
+
+func closeCheckpoints(t *testing.T, folder, want string) {
+	t.Helper()
+	var files [2]safetensors.File
+	var rows [2][]float64
+	for n, run := range []string{folder, want} {
+		files[n], _ = safetensors.Parse(testkit.Read(t, run, "checkpoint.safetensors"))
+		history, _ := train.ReadHistory(run)
+		for _, e := range history {
+			rows[n] = append(rows[n], e.TrainError, e.TrainMSE, e.ValidationError)
+		}
+	}
+	worst := 0.0
+	for name, tensor := range files[1].Tensors {
+		if !strings.HasPrefix(name, "adam.") {
+			worst = max(worst, testkit.Distance(files[0].Tensors[name].Values, tensor.Values))
+		}
+	}
+	if t.Logf("weights are off by %.2g", worst); !(worst < 1e-8) || len(files[1].Tensors) == 0 {
+		t.Fail()
+	}
+	testkit.Close(t, "history", rows[0], rows[1], 1e-8)
+}
+
+// 25 training samples in batches of 6 are five steps, the last with one sample.
+func exactly(t *testing.T, epochs string, more ...string) []string {
+	return small(t, append([]string{"-epochs", epochs, "-set", "precision=float64", "-set", "train.batch_size=6"}, more...)...)
+}
+
+func TestSeveralProcessesMatchOne(t *testing.T) {
+	inScratch(t)
+	for _, batch := range []string{"5", "6"} {
+		args := exactly(t, "2", "-overwrite", "-set", "train.batch_size="+batch)
+		succeed(t, append(args, "-out", "one")...)
+		together(t, 2, append(args, "-out", "two")...)
+		closeCheckpoints(t, "two", "one")
+	}
+}
+
+func TestTorchrunLaunchesIt(t *testing.T) {
+	python := os.Getenv("TEST_PYTHON")
+	if python == "" {
+		t.Skip("set TEST_PYTHON to a Python with torch, as `make test-pypi` does")
+	}
+	inScratch(t)
+	succeed(t, exactly(t, "2", "-out", "one")...)
+	command, log := process(t, exactly(t, "2", "-out", "two")...)
+	command.Path, command.Args = python, append([]string{
+		python, "-m", "torch.distributed.run", "--no-python", "--nproc-per-node=2", "--master-addr=127.0.0.1", "--master-port=" + freePort(t),
+	}, command.Args...)
+	if err := command.Run(); err != nil {
+		t.Fatalf("%v\n%s", err, log)
+	}
+	if metrics, _ := train.ReadMetrics("two"); metrics.Processes != 2 {
+		t.Errorf("%d processes", metrics.Processes)
+	}
+	closeCheckpoints(t, "two", "one")
+}
+
+func TestLosingARankEndsTheOthersAndAnyNumberResumes(t *testing.T) {
+	inScratch(t)
+	args := exactly(t, "100000", "-resume", "-out", "run", "-set", "train.checkpoint_seconds=0", "-set", "train.peer_seconds=8")
+	for _, c := range []struct {
+		size, victim int
+		signal       syscall.Signal
+	}{{2, 1, syscall.SIGKILL}, {3, 0, syscall.SIGKILL}, {2, 1, syscall.SIGSTOP}} {
+		ranks := launch(t, c.size, args...)
+		startAndAwaitCheckpoint(t, ranks[0].Cmd, ranks[0].log)
+		testkit.Must(t, ranks[c.victim].Process.Signal(c.signal))
+		for n, r := range ranks {
+			if n == c.victim {
+				continue
+			}
+			if _ = r.Wait(); r.ProcessState.ExitCode() != 1 || !strings.Contains(r.log.String(), "lost another process") {
+				t.Errorf("rank %d after %v: %v\n%s", n, c, r.ProcessState, r.log)
+			}
+		}
+		_ = ranks[c.victim].Process.Kill()
+		_ = ranks[c.victim].Wait()
+	}
+	history, _ := train.ReadHistory("run")
+	end := strconv.Itoa(len(history) + 2)
+	together(t, 3, append(args, "-epochs", end)...)
+	succeed(t, append(args, "-epochs", end, "-out", "one")...)
+	closeCheckpoints(t, "run", "one")
+}
+
+func TestOneProcessGeneratesAndWrites(t *testing.T) {
+	inScratch(t)
+	ranks := together(t, 2, strings.Fields("train -problem reaction-diffusion -samples 5 -epochs 1 -device cpu -set model.width=3")...)
+	if folders, _ := filepath.Glob("runs/*"); len(folders) != 1 || !strings.Contains(ranks[0].log.String(), "data cached") || ranks[1].log.Len() > 0 {
+		t.Errorf("folders %v\nrank 0: %s\nrank 1: %s", folders, ranks[0].log, ranks[1].log)
+	}
+}
+
+func TestProcessesWithOtherSettingsAreRefused(t *testing.T) {
+	inScratch(t)
+	ranks := launch(t, 2, small(t, "-out", "run")...)
+	ranks[0].Args = append(ranks[0].Args, "-seed", "5")
+	if err := ranks[0].Run(); err == nil || ranks[1].Wait() == nil || !strings.Contains(ranks[0].log.String(), "differ in their settings") {
+		t.Errorf("%v\n%s", err, ranks[0].log)
+	}
+}

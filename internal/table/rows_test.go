@@ -1,0 +1,42 @@
+package table
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/wlno/wlno/configs"
+	"github.com/wlno/wlno/internal/testkit"
+	"github.com/wlno/wlno/train"
+)
+
+func runsWith(means ...float64) (runs []Run) {
+	for seed, mean := range means {
+		score := train.Score{Mean: mean, Std: 0.5, Errors: []float64{mean - 0.5, mean + 0.5}}
+		runs = append(runs, Run{Config: configs.Config{Seed: uint64(seed)}, Metrics: &train.Metrics{Test: score, Gates: []float64{0.1, 0.3}}})
+	}
+	return runs
+}
+
+func TestGainPairsSeeds(t *testing.T) {
+	// The ratios 0.7, 0.8, 0.9 have a standard error of 0.1/√3, and t(2) is 4.3027.
+	g := gainOf(runsWith(7, 8, 9), runsWith(10, 10, 10, 99))
+	testkit.Close(t, "gain", []float64{g.value, g.low, g.high}, []float64{0.2, 0.2 - 0.24841, 0.2 + 0.24841}, 1e-4)
+	if gainOf(runsWith(7), nil) != nil {
+		t.Error("a gain without LNO")
+	}
+}
+
+func TestTextsAgreeAndMarkOneSeed(t *testing.T) {
+	rows := []row{{"darcy", "wlno", runsWith(1, 3), gainOf(runsWith(1), runsWith(4))}}
+	for text, parts := range map[string][]string{
+		string(markdown(rows)):       {"| darcy | WLNO | 2 | 2.00e+00 ± 5.00e-1 | 1.4e+00 | 1.14e-2 ± 5.10e-3 | +75% (", ") † | +13% | 0.2 |", "† One seed"},
+		string(latex(rows)):          {`5.00e-1 & 1.4e+00`, `+75\% (`, `$\pm$`, `$\dagger$ One seed`},
+		string(commaSeparated(rows)): {"darcy,wlno,2,0,test samples,0.75,", ",2,0.5,1.41421,0.011395,"},
+	} {
+		for _, part := range parts {
+			if !strings.Contains(text, part) {
+				t.Errorf("no %q in\n%s", part, text)
+			}
+		}
+	}
+}

@@ -1,0 +1,79 @@
+package torchwrap
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/wlno/wlno/internal/testkit"
+)
+
+// Package models tests whole operators against their portable twins.
+
+func scalar(value float32, shape ...int) *Tensor { return From([]float32{value}, shape...) }
+
+func TestSineAndCosineAtAnySize(t *testing.T) {
+	for _, kernels := range FusedKernels() {
+		for _, size := range []float64{1e-3, 1, 30, 1500, 1e5, 1e12, 1e30} {
+			testkit.Must(t, Run(func() {
+				x := From(testkit.Normal(1, 500), 500, 1).Scale(size).To(Float32, CPU).Variable()
+				y := kernels.Head(x, scalar(1, 1, 1), scalar(0, 1), scalar(1, 1, 1), scalar(0, 1))
+				sines, cosines := Values[float64](y), Values[float64](Gradients(y.Sum(), x)[0])
+				for n, angle := range Values[float64](x) {
+					if miss := math.Max(math.Abs(sines[n]-math.Sin(angle)), math.Abs(cosines[n]-math.Cos(angle))); !(miss < 4e-7) {
+						t.Fatalf("%s: off by %g at %g", kernels, miss, angle)
+					}
+				}
+			}))
+		}
+	}
+}
+
+func activated(kernels Kernels, field *Tensor) *Tensor {
+	basis := Basis{Zeros(Float32, CPU, 1, 1), Zeros(Float32, CPU, 1, field.Size(2))}
+	return kernels.Synthesise(Analysis{Field: field}, Synthesis{
+		Terms: []Term{{basis, Zeros(Float32, CPU, 1, 1, 1, 1)}}, Weight: scalar(1, 1, 1), Bias: scalar(0, 1), Activate: true,
+	})
+}
+
+func TestKernelGELUMatchesErf(t *testing.T) {
+	for _, kernels := range FusedKernels() {
+		testkit.Must(t, Run(func() {
+			x := From(append(testkit.Normal(2, 400), -20, 20, -1e10, 1e10, 0), 1, 1, 405, 1).Scale(2).To(Float32, CPU)
+			got := Values[float64](activated(kernels, x))
+			for n, u := range Values[float64](x) {
+				if want := u * math.Erfc(-u/math.Sqrt2) / 2; !(math.Abs(got[n]-want) <= 4e-7*math.Abs(u)) {
+					t.Fatalf("%s: GELU(%g) is %g, not %g", kernels, u, got[n], want)
+				}
+			}
+		}))
+	}
+}
+
+func TestKernelsPassNaNOn(t *testing.T) {
+	for _, kernels := range FusedKernels() {
+		for _, bad := range []float64{math.NaN(), math.Inf(1)} {
+			testkit.Must(t, Run(func() {
+				x := From([]float64{1, bad, 2}, 1, 1, 3, 1).To(Float32, CPU)
+				y := Values[float64](kernels.Head(activated(kernels, x), scalar(1, 1, 1), scalar(0, 1), scalar(1, 1, 1), scalar(0, 1)))
+				if slices.IndexFunc(y, math.IsNaN) != 1 || math.IsNaN(y[2]) {
+					t.Errorf("%s: %v became %v", kernels, bad, y)
+				}
+			}))
+		}
+	}
+}
+
+func TestKernelsRefuseWrongOperands(t *testing.T) {
+	k := FusedKernels()[0]
+	zeros := func(shape ...int) *Tensor { return Zeros(Float32, CPU, shape...) }
+	for want, call := range map[string]func(){
+		"does not fit the input": func() { k.Lift(zeros(4, 3), zeros(2, 5), zeros(5)) },
+		"does not fit the grid":  func() { k.Analyse(zeros(1, 4, 4, 2), true, Basis{zeros(2, 5), zeros(2, 4)}) },
+		"coefficients":           func() { k.MixModes(zeros(1, 4, 4, 2), zeros(2, 6, 2, 2, 2)) },
+		"float32":                func() { k.Lift(Zeros(Float64, CPU, 4, 2), zeros(2, 5), zeros(5)) },
+		"second moment":          func() { k.Adam([][4]*Tensor{{zeros(6), zeros(6), zeros(6), zeros(4)}}, 1, 1, 0) },
+	} {
+		testkit.Refused(t, Run(call), want)
+	}
+}

@@ -1,0 +1,163 @@
+package train
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/wlno/wlno/configs"
+	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/internal/safetensors"
+	"github.com/wlno/wlno/internal/testkit"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+func TestPredictIsSafeFromManyGoroutines(t *testing.T) {
+	config := configFor(t, toy(), nil)
+	folder, _ := trained(t, config)
+	model, inputs := loadModel(t, folder, LoadOptions{Transfer: Direct}), loadSplits(t, config).Train.Input
+	grids := []datasets.Fields{inputs, inputs.Resample(inputs.Grid.WithShape([]int{17, 15}))}
+	var running sync.WaitGroup
+	for _, f := range grids {
+		together, err := model.Predict(f)
+		testkit.Must(t, err)
+		for sample := range f.Samples() {
+			running.Go(func() {
+				alone, err := model.Predict(f.Slice(sample, 1))
+				if err != nil {
+					t.Error(err)
+				}
+				testkit.Close(t, "prediction", alone.Values, together.Slice(sample, 1).Values, 1e-6)
+			})
+		}
+	}
+	running.Wait()
+	model.Close()
+	_, err := model.Predict(inputs)
+	testkit.Refused(t, err, "closed")
+}
+
+func TestOtherGridsKeepTheirSizeAndMostOfTheAccuracy(t *testing.T) {
+	folder, metrics := trained(t, configFor(t, toy(), values{"train.epochs": 30, "train.normalise_target": "point"}))
+	for transfer, tolerance := range map[string]float64{Resample: 1.5 * metrics.Test.Mean, Direct: 0.3} {
+		model := loadModel(t, folder, LoadOptions{Transfer: transfer})
+		g := model.Grid().WithShape([]int{75, 15})
+		pairs := datasets.Pairs{
+			Input:  datasets.Fields{Grid: g, Channels: 1, Values: wave(30, 75, 15, affine(1, 0)).Values},
+			Target: datasets.Fields{Grid: g, Channels: 1, Values: wave(30, 75, 15, affine(2, 1)).Values},
+		}.Slice(27, 3)
+		got, err := model.Predict(pairs.Input)
+		testkit.Must(t, err)
+		testkit.Close(t, transfer, got.Values, pairs.Target.Values, tolerance)
+
+		pairs.Input.Grid[0].Step *= 2
+		_, err = model.Predict(pairs.Input)
+		testkit.Refused(t, err, "from 0 to 2", "from 0 to 1")
+	}
+}
+
+// The files in testdata/v1 were written by the first release. They must never change.
+func TestVersion1FilesStillOpen(t *testing.T) {
+	folder := filepath.Join(t.TempDir(), "run")
+	testkit.Must(t, os.CopyFS(folder, os.DirFS("testdata/v1")))
+	stored, err := ReadMetrics(folder)
+	testkit.Must(t, err)
+	config, err := configs.Load(configs.Sources{
+		Files: []string{filepath.Join(folder, ConfigFile)}, Values: values{"data.files": filepath.Join(folder, "data.h5")},
+	})
+	testkit.Must(t, err)
+	score, err := loadModel(t, folder, LoadOptions{}).Evaluate(loadSplits(t, config).Test)
+	testkit.Must(t, err)
+	testkit.Close(t, "test errors", score.Errors, stored.Test.Errors, 1e-5)
+
+	config.Train.Epochs += 2
+	resumed, err := Run(context.Background(), config, Options{Folder: folder, Resume: true})
+	testkit.Must(t, err)
+	_, straight := trained(t, config)
+	if history, _ := ReadHistory(folder); len(history) != 4 || resumed.BestEpoch <= stored.BestEpoch {
+		t.Errorf("resumed to %+v", history)
+	}
+	testkit.Close(t, "resumed errors", resumed.Test.Errors, straight.Test.Errors, 1e-3)
+}
+
+func TestDamagedModelFilesAreRefused(t *testing.T) {
+	content := testkit.Read(t, "testdata/v1", ModelFile)
+	for at := 0; at < len(content); at += 37 {
+		flipped := slices.Clone(content)
+		flipped[at] ^= 0x11
+		for _, damaged := range [][]byte{content[:at], flipped} {
+			path := testkit.File(t, "m", damaged)
+			model, err := Load(path, LoadOptions{})
+			// Only the name of the checksum, or the header's padding, can change unnoticed.
+			if err == nil && !bytes.Contains(content[max(at-6, 0):at+6], []byte("crc32")) {
+				t.Errorf("damage at byte %d went unnoticed: %q", at, content[at-9:at+9])
+			}
+			if err == nil {
+				model.Close()
+			}
+		}
+	}
+	file, _ := safetensors.Parse(content)
+	file.Metadata["format_version"] = "2"
+	_, err := decodeHeader(file)
+	testkit.Refused(t, err, `version "2"`, "update")
+}
+
+// The seeds have no checksum, so that changes get past it.
+func FuzzModelFile(f *testing.F) {
+	f.Add(bytes.Replace(testkit.Read(f, "testdata/v1", ModelFile), []byte("crc32"), []byte("other"), 1))
+	f.Fuzz(func(t *testing.T, content []byte) {
+		before := tw.LiveTensors()
+		if model, err := Load(testkit.File(t, "m", content), LoadOptions{}); err == nil {
+			if inputs := (datasets.Fields{Grid: model.Grid(), Channels: model.Spec().Inputs}); inputs.SampleSize() < 1e4 {
+				inputs.Values = testkit.Normal(1, inputs.SampleSize())
+				if got, err := model.Predict(inputs); err == nil && (got.Samples() != 1 || slices.ContainsFunc(got.Values, math.IsNaN)) {
+					t.Errorf("predicted %v", got)
+				}
+			}
+			model.Close()
+		}
+		if tw.LiveTensors() != before {
+			t.Error("tensors leaked")
+		}
+	})
+}
+
+// TestVersion1FilesStillOpen and the parity fixtures cover the same ground without Python.
+func TestPythonModuleGivesOurPredictions(t *testing.T) {
+	python := os.Getenv("TEST_PYTHON")
+	if python == "" {
+		t.Skip("set TEST_PYTHON to a Python with torch and safetensors, as `make test-pypi` does")
+	}
+	for _, changes := range []values{
+		{"data.input": "f,u", "data.target": "u,f", "train.normalise_target": "point"},
+		{"model.kind": "lno", "model.fourier_modes": "", "precision": "float64"},
+		{"model.fourier_modes": ""},
+		{"model.kind": "fno", "data.target": "f", "data.given_frames": 2},
+	} {
+		config := configFor(t, toy(), changes)
+		folder, _ := trained(t, config)
+		f := loadSplits(t, config).Test.Input
+		want, err := loadModel(t, folder, LoadOptions{}).Predict(f)
+		testkit.Must(t, err)
+		command := exec.Command(python, "-B", "-c", fmt.Sprintf(`import json, sys, torch, load_wlno
+f = torch.tensor(json.load(sys.stdin), dtype=torch.float64).view(-1, 9, 8, %d)
+print(load_wlno.load(sys.argv[1])(f).flatten().tolist())`, f.Channels), filepath.Join(folder, ModelFile))
+		input, _ := json.Marshal(f.Values)
+		command.Dir, command.Stdin, command.Stderr = "../reference", bytes.NewReader(input), os.Stderr
+		output, err := command.Output()
+		testkit.Must(t, err)
+		var got []float64
+		testkit.Must(t, json.Unmarshal(output, &got))
+		t.Logf("%v: off by %.2g", changes, testkit.Distance(got, want.Values))
+		testkit.Close(t, "PyTorch's prediction", got, want.Values, 1e-4)
+	}
+}

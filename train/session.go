@@ -1,0 +1,194 @@
+package train
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"time"
+
+	"github.com/wlno/wlno/configs"
+	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/internal/atomicfile"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// session is one process's turn at a run: a trainer with a folder and a clock.
+type session struct {
+	Options
+	*trainer
+	peers    *tw.Group
+	folder   *folder
+	resumed  *checkpoint
+	data     string // the fingerprint
+	clock    stopwatch
+	lastSave time.Time
+	begun    bool
+}
+
+func (s *session) close() {
+	if s.trainer != nil {
+		s.trainer.close()
+	}
+	if s.folder != nil {
+		s.folder.release()
+	}
+	s.peers.Leave()
+}
+
+func (s *session) leads() bool { return s.Peers.Rank == 0 }
+
+func (s *session) load(ctx context.Context, config configs.Config, backend tw.Backend, plan *datasets.Plan) error {
+	splits, err := plan.Load(ctx, config.Threads, s.Report)
+	if err != nil {
+		return err
+	}
+	if s.trainer, err = newTrainer(config, backend, splits); err == nil {
+		s.group, s.data = s.peers, fingerprint(config, splits)
+	}
+	return err
+}
+
+// lead readies the process that has the folder. A folder that is there is claimed at
+// once, to fail early; a new one is not made until the data has proved sound.
+func (s *session) lead(ctx context.Context, config configs.Config, backend tw.Backend, plan *datasets.Plan) error {
+	if exists(s.Folder, ".") {
+		if err := s.open(config); err != nil {
+			return err
+		}
+	}
+	if err := s.load(ctx, config, backend, plan); err != nil {
+		return err
+	}
+	if s.folder == nil {
+		if err := s.open(config); err != nil {
+			return err
+		}
+	}
+	if err := s.begin(); err != nil || s.peers == nil {
+		return err
+	}
+	if err := s.meet(); err != nil {
+		return err
+	}
+	return s.share()
+}
+
+func (s *session) open(config configs.Config) (err error) {
+	if s.folder, err = claim(s.Folder); err != nil {
+		return err
+	}
+	if err = checkVacant(s.Options); err == nil && s.Resume && exists(s.Folder, checkpointFile) {
+		s.resumed, err = readCheckpoint(filepath.Join(s.Folder, checkpointFile), config, s.Report)
+	}
+	return err
+}
+
+func (s *session) begin() error {
+	stale := []string{MetricsFile, ModelFile, checkpointFile, historyFile, lossFigure, fieldsFigure}
+	if s.resumed != nil {
+		if err := s.restore(s.resumed, s.data); err != nil {
+			return fmt.Errorf("cannot resume %s: %w", s.folder.file(checkpointFile), err)
+		}
+		s.Report.Notef("resuming after %d epochs and %d steps", len(s.History), s.Batch)
+		if s.resumed, stale = nil, nil; len(s.History) < s.config.Train.Epochs {
+			stale = []string{MetricsFile} // its presence says that a run is finished
+		}
+	}
+	if err := atomicfile.WriteBytes(s.folder.file(ConfigFile), s.config.YAML()); err != nil {
+		return err
+	}
+	backend := s.model.operator.Backend()
+	s.Report.Notef("training %s with %d parameters on %d samples of %v, on %v with %d threads and %s kernels, in %s",
+		s.config.Model.Kind, s.parameterCount(), s.splits.Train.Samples(), s.model.grid, backend.Device, tw.Threads(), backend.Kernels, s.Folder)
+	s.clock, s.lastSave, s.begun = startStopwatch(), time.Now(), true
+	return s.folder.remove(stale...)
+}
+
+func (s *session) train(ctx context.Context) error {
+	settings := s.config.Train
+	for len(s.History) < settings.Epochs {
+		if err := s.advance(); tw.LostPeer(err) {
+			// The step was not applied, so this process still has a sound state.
+			return errors.Join(err, s.save())
+		} else if err != nil {
+			return err
+		}
+		stopping := ctx.Err() != nil
+		// The first epoch is saved too, so that a run that cannot save finds out early.
+		due := time.Since(s.lastSave).Seconds() >= settings.CheckpointSeconds || len(s.History) == 1 && s.Batch == 0
+		if stopping || due || len(s.History) == settings.Epochs {
+			if err := s.save(); err != nil {
+				return err
+			}
+		}
+		if stopping && len(s.History) < settings.Epochs {
+			return fmt.Errorf("stopped in epoch %d; -resume with the same -out goes on from the checkpoint: %w", len(s.History)+1, ctx.Err())
+		}
+	}
+	return nil
+}
+
+// advance takes one step, and closes the epoch if that was its last.
+func (s *session) advance() error {
+	if err := s.step(); err != nil {
+		return err
+	}
+	if s.Report.Progress != nil {
+		s.Report.Progress("training", len(s.History)*s.batches()+s.Batch, s.config.Train.Epochs*s.batches())
+	}
+	if s.Batch < s.batches() {
+		return nil
+	}
+	if err := s.closeEpoch(); err != nil {
+		return err
+	}
+	s.clock.lap(&s.progress)
+	epoch := &s.History[len(s.History)-1]
+	seconds := s.Seconds
+	for _, earlier := range s.History {
+		seconds -= earlier.Seconds
+	}
+	if epoch.Seconds = seconds; s.OnEpoch != nil {
+		s.OnEpoch(*epoch)
+	}
+	return nil
+}
+
+func (s *session) save() error {
+	if !s.leads() {
+		return nil
+	}
+	s.clock.lap(&s.progress)
+	file, err := s.encodeCheckpoint(s.data)
+	if err != nil {
+		return err
+	}
+	if err := s.folder.write(checkpointFile, file.Write); err != nil {
+		return err
+	}
+	s.lastSave = time.Now()
+	return s.saveHistory()
+}
+
+func (s *session) saveHistory() error {
+	return s.folder.write(historyFile, func(w io.Writer) error { return writeHistory(w, s.History) })
+}
+
+// explain adds to a failure in training what the user still has.
+func (s *session) explain(err error) error {
+	if err == nil || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	if errors.Is(err, errDiverged) {
+		err = fmt.Errorf("%w in epoch %d: lower train.learning_rate, or normalise the data", err, len(s.History)+1)
+	}
+	if tw.LostPeer(err) {
+		err = fmt.Errorf("rank %d lost another process, which has ended or is silent; start all again with -resume (%w)", s.Peers.Rank, err)
+	}
+	if s.begun && exists(s.Folder, checkpointFile) {
+		return fmt.Errorf("%w; the last good checkpoint in %s is intact", err, s.Folder)
+	}
+	return err
+}
