@@ -47,9 +47,7 @@ func (l *laplace) respondFused(k tw.Kernels, core *tw.Tensor, space *poleSpace, 
 	var r, e [gridAxes]*tw.Tensor
 	for axis, line := range p.grid {
 		r[axis] = k.ResolventFactors(l.poles[axis], space.resolventTable[axis], fundamental(line))
-		// ScatterPoles is an adjoint, so it takes the conjugate transpose.
-		adjoint := l.poles[axis].Permute(0, 3, 2, 1).Mul(p.conjugate)
-		e[axis] = k.GrowthFactors(adjoint, space.growthTable[axis], line.Start, line.Step)
+		e[axis] = k.GrowthFactors(l.poles[axis], space.growthTable[axis], line.Start, line.Step)
 	}
 	gamma, pairSums := k.GatherPoles(core, r[0], r[1], l.residue, space.in.counts, p.steadyFromPoles)
 	if p.steadyFromPoles {

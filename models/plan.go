@@ -56,7 +56,6 @@ type plan struct {
 
 	// The fused path.
 	toModes, fromModes tw.Basis
-	conjugate          *tw.Tensor
 }
 
 func newPlan(spec Spec, g grid.Grid, backend tw.Backend) *plan {
@@ -121,7 +120,6 @@ func (p *plan) prepareFused(modes []int) {
 		second[n] = scaled(wave, weight)
 	}
 	p.fromModes = tw.Basis{p.toModes[0], p.matrix(second)}
-	p.conjugate = p.real([]float64{1, -1}, 2, 1, 1, 1)
 }
 
 func (p *plan) free() {

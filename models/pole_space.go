@@ -36,21 +36,20 @@ const lowestRung, highestRung = -16, 120
 
 func radiusAt(rung int) float64 { return math.Exp2(float64(rung) / 2) }
 
-// rungFor is the first rung whose disc has that radius. NaN, which spoils the
-// output in any basis, gets the lowest.
+// rungFor is the first rung whose disc has that radius.
 func rungFor(radius float64) int {
-	if !(radius > 0) {
-		return lowestRung
-	}
 	return int(min(max(math.Ceil(2*math.Log2(radius)), lowestRung), highestRung))
 }
 
-func largestPole(poles *tw.Tensor) (radius float64) {
-	tw.Scope(func() {
-		planes := poles.Detach()
-		radius = math.Sqrt(planes.Mul(planes).Sum(0).Max().Item())
-	})
-	return radius
+// largestPole passes over NaN, which spoils the output in any basis.
+func largestPole(poles *tw.Tensor) float64 {
+	planes, squared := tw.Values[float32](poles), float32(0)
+	for n, im := range planes[len(planes)/2:] {
+		if size := planes[n]*planes[n] + im*im; size > squared {
+			squared = size
+		}
+	}
+	return math.Sqrt(float64(squared))
 }
 
 // FreezeBases spares the passes that follow from reading the poles back, which

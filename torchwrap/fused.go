@@ -159,6 +159,7 @@ func (k Kernels) ResolventFactors(poles, table *Tensor, fundamental float64) *Te
 }
 
 // GrowthFactors is the same for exp(pole·x), given the basis vectors themselves.
+// It takes the conjugate transpose of the poles, which is what ScatterPoles needs.
 func (k Kernels) GrowthFactors(poles, vectors *Tensor, start, step float64) *Tensor {
 	return k.run("growth_factors", []float64{start, step}, poles, vectors)[0]
 }

@@ -56,9 +56,6 @@ func (t *Tensor) Mean(axes ...int) *Tensor { return withInts("mean", axes, t) }
 // Norm is the Euclidean norm along the axes, kept with length 1.
 func (t *Tensor) Norm(axes ...int) *Tensor { return withInts("norm", axes, t) }
 
-// Max is the largest element, or NaN if there is one.
-func (t *Tensor) Max() *Tensor { return plain("max", t) }
-
 // Reshape gives the values another shape; one size may be -1.
 func (t *Tensor) Reshape(shape ...int) *Tensor { return withInts("reshape", shape, t) }
 

@@ -5,6 +5,7 @@
 // With r(w) = 1 / (iw - pole): r(0); then r(w) + r(-w) and i r(w) - i r(-w) for
 // each positive frequency; last, on an even axis, r at the Nyquist frequency.
 struct Resolvents {
+  static constexpr bool kAdjoint = false;
   float fundamental;
 
   explicit Resolvents(const Frame& frame) : fundamental(frame.settings.at(0)) {}
@@ -32,6 +33,7 @@ struct Resolvents {
 // exp(pole x) less its first value, which is returned and belongs to the constant
 // basis vector alone. Small poles then lose no digits to the 1 in exp.
 struct Growths {
+  static constexpr bool kAdjoint = true;
   float start, step;
 
   explicit Growths(const Frame& frame) : start(frame.settings.at(0)), step(frame.settings.at(1)) {}
@@ -70,6 +72,19 @@ struct Growths {
   }
 };
 
+// Calls visit(index in a row's (re|im, channel), index in the poles, sign). The
+// adjoint's rows are those of the conjugate transpose.
+template <bool Adjoint, class Visit>
+WLNO_INLINE void for_poles_of_row(const Array& poles, Index row, Visit visit) {
+  const Index count = poles.shape[2], c = poles.shape[3], plane = c * count * c;
+  const Index first = Adjoint ? row % count * c + row / count : row * c,
+              step = Adjoint ? count * c : 1;
+  for (Index n = 0; n < c; ++n) {
+    visit(n, first + n * step, 1.f);
+    visit(c + n, plane + first + n * step, Adjoint ? -1.f : 1.f);
+  }
+}
+
 // Calls use(row of poles, its (rank, re|im, channel) factors or their slopes).
 template <class Features, bool Slopes, class Use>
 void for_factors(const Frame& frame, Use use) {
@@ -80,9 +95,11 @@ void for_factors(const Frame& frame, Use use) {
   double constant_sum = 0;
   for (Index n = 0; n < points; ++n) constant_sum += table.data[n];
   parallel(plane / c, [&](Index row) {
-    const Scratch values(points * 2 * c), left_out(2 * c), factors(rank * 2 * c);
+    const Scratch own(2 * c), values(points * 2 * c), left_out(2 * c), factors(rank * 2 * c);
+    for_poles_of_row<Features::kAdjoint>(
+        poles, row, [&](Index n, Index at, float sign) { own[n] = sign * poles.data[at]; });
     for_lanes(c, [&](auto lanes) WLNO_LAMBDA {
-      const Complex pole = load_complex(lanes, poles.data + row * c, plane);
+      const Complex pole = load_complex(lanes, own, c);
       store_complex(lanes, left_out, c,
                     features.template fill<Slopes>(lanes, pole, points, c, values));
     });
@@ -95,7 +112,7 @@ void for_factors(const Frame& frame, Use use) {
 template <class Features>
 void factors_forward(Frame& frame) {
   const Shape& poles = shape_of(frame.inputs.at(0), 4, "poles");
-  require(poles[0] == 2, "poles need a real and an imaginary plane");
+  require_shape(frame.inputs[0], {2, poles[3], poles[2], poles[3]}, "poles");
   const Index rank = shape_of(frame.inputs.at(1), 2, "table")[0], size = rank * 2 * poles[3];
   float* out = frame.add_output({poles[1], poles[2], rank, 2, poles[3]});
   for_factors<Features, false>(frame, [=](Index row, const float* factors) {
@@ -105,18 +122,20 @@ void factors_forward(Frame& frame) {
 
 template <class Features>
 void factors_backward(Frame& frame) {
-  const Index c = frame.inputs[0].shape[3], plane = frame.inputs[0].size() / 2;
-  const Index size = frame.inputs[1].shape[0] * 2 * c;
+  const Index c = frame.inputs[0].shape[3], size = frame.inputs[1].shape[0] * 2 * c;
   const float* d_out = frame.output_grads[0].data;
   float* d_poles = frame.input_grad(0);
-  for_factors<Features, true>(frame, [=](Index row, const float* slopes) {
-    for_lanes(c, [=](auto lanes) WLNO_LAMBDA {
+  for_factors<Features, true>(frame, [&](Index row, const float* slopes) {
+    const Scratch own(2 * c);
+    for_lanes(c, [&](auto lanes) WLNO_LAMBDA {
       Complex sum{};
       for (Index at = 0; at < size; at += 2 * c) {
         sum = add_times_conjugate(sum, load_complex(lanes, d_out + row * size + at, c),
                                   load_complex(lanes, slopes + at, c));
       }
-      store_complex(lanes, d_poles + row * c, plane, sum);
+      store_complex(lanes, own, c, sum);
     });
+    for_poles_of_row<Features::kAdjoint>(
+        frame.inputs[0], row, [&](Index n, Index at, float sign) { d_poles[at] = sign * own[n]; });
   });
 }

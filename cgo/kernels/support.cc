@@ -2,6 +2,7 @@
 
 #include <omp.h>
 
+#include <atomic>
 #include <exception>
 #include <memory>
 #include <new>
@@ -23,6 +24,10 @@ struct Buffer {
   };
   std::unique_ptr<float[], Release> data;
   Index size = 0;
+};
+
+struct alignas(64) Claim {
+  std::atomic<bool> taken{false};
 };
 
 thread_local std::vector<Buffer> buffers;
@@ -69,9 +74,10 @@ void run_tasks(Index count, int parts, void (*task)(void*, Index), void* context
     return;
   }
   std::exception_ptr failure;
-#pragma omp parallel for schedule(dynamic)
-  for (int part = 0; part < parts; ++part) {
-    [[maybe_unused]] FlushSubnormals flush;
+  std::vector<Claim> claims(parts);
+  const auto run = [&](int part) {
+    std::atomic<bool>& taken = claims[part].taken;
+    if (taken.load(std::memory_order_relaxed) || taken.exchange(true)) return;
     current_part = part;
     try {
       for (Index n = count * part / parts; n < count * (part + 1) / parts; ++n) task(context, n);
@@ -80,6 +86,16 @@ void run_tasks(Index count, int parts, void (*task)(void*, Index), void* context
       failure = std::current_exception();
     }
     current_part = 0;
+  };
+  // A thread starts with the same share in every kernel, which is therefore in its
+  // cache. Then it helps the others, from the far end of their shares.
+#pragma omp parallel
+  {
+    [[maybe_unused]] FlushSubnormals flush;
+    const int threads = omp_get_num_threads(), me = omp_get_thread_num();
+    const int begin = parts * me / threads, end = parts * (me + 1) / threads;
+    for (int part = begin; part < end; ++part) run(part);
+    for (int back = 1; back <= parts - (end - begin); ++back) run((begin - back + parts) % parts);
   }
   if (failure) std::rethrow_exception(failure);
 }

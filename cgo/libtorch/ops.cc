@@ -61,7 +61,6 @@ const std::unordered_map<std::string_view, Operation> kOperations = {
     OPERATION("sum", t.at(0).sum(i, true)),
     OPERATION("mean", t.at(0).mean(i, true)),
     OPERATION("norm", t.at(0).norm(2, i, true)),
-    OPERATION("max", t.at(0).max()),
 
     OPERATION("reshape", t.at(0).reshape(i)),
     OPERATION("permute", t.at(0).permute(i)),
