@@ -1,10 +1,6 @@
 version: "2"
 linters:
   default: standard
-  enable: [errorlint, misspell, revive, unconvert]
-  settings:
-    misspell:
-      locale: UK
-      mode: restricted
+  enable: [errorlint, revive, unconvert]
 formatters:
   enable: [gofmt]

@@ -3,10 +3,11 @@
 SHELL := bash
 PROBLEM ?= diffusion
 BUILD ?= build
-export BUILD LIBTORCH
+PREFIX ?= /usr/local
+export BUILD LIBTORCH TORCH_VERSION
 ENV := . $(BUILD)/env.sh &&
 
-.PHONY: build run test lint bench test-asan test-wide setup clean
+.PHONY: build run test lint bench install dist results test-pypi test-asan test-wide setup clean
 
 build: setup
 	$(ENV) go build -o bin/wlno ./cmd/wlno
@@ -26,6 +27,22 @@ bench: build
 	. scripts/packages.sh && python_environment $(BUILD)/peers torch numpy neuraloperator
 	$(BUILD)/peers/bin/python reference/compare.py bin/wlno $(ARGS)
 
+install: build
+	$(ENV) scripts/install.sh "$(DESTDIR)$(PREFIX)"
+
+dist: build
+	$(ENV) scripts/dist.sh
+
+results: build
+	scripts/results.sh
+
+# Every test on PyPI's current CUDA libtorch, with those that need Python and torchrun.
+test-pypi:
+	$(MAKE) build BUILD=$(BUILD)/pypi LIBTORCH=pypi
+	bin/wlno version | grep 'with CUDA'
+	$(BUILD)/pypi/torch/bin/pip install --quiet --disable-pip-version-check numpy safetensors
+	TEST_PYTHON="$(abspath $(BUILD))/pypi/torch/bin/python" $(MAKE) test BUILD=$(BUILD)/pypi LIBTORCH=pypi
+
 # The kernels' tests under AddressSanitizer. libtorch keeps memory until exit, so leaks are not counted.
 test-asan: setup
 	$(ENV) ASAN_OPTIONS=detect_leaks=0 go test -asan -p 1 -run 'Kernel|Sine|PyTorch' ./torchwrap ./models ./train
@@ -38,4 +55,4 @@ setup:
 	@scripts/setup.sh
 
 clean:
-	rm -rf bin $(BUILD)
+	rm -rf bin dist $(BUILD)

@@ -2,6 +2,7 @@ package datasets
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/wlno/wlno/internal/arrayfile"
 	"github.com/wlno/wlno/internal/memory"
@@ -10,6 +11,15 @@ import (
 // SampleBytes is the memory that one sample takes once read.
 func (s *Source) SampleBytes() float64 {
 	return 8 * float64(s.Grid[0].Points) * float64(s.Grid[1].Points) * float64(s.Inputs+s.Outputs)
+}
+
+// BlockSamples is how many samples to read at a time when working through the files.
+func (s *Source) BlockSamples() int {
+	bytes := 32 << 20
+	if slices.ContainsFunc(s.views(), func(v view) bool { return v.Sequential }) {
+		bytes = 256 << 20
+	}
+	return max(1, int(float64(bytes)/s.SampleBytes()))
 }
 
 // Read loads and checks count samples from first on. From [OpenInputs], they have no targets.

@@ -32,7 +32,8 @@ type subspace struct {
 
 type spanKey struct{ axis, rung int }
 
-const lowestRung, highestRung = -16, 120
+// Training takes the poles past the lowest radius, 1/16, within a few dozen steps.
+const lowestRung, highestRung = -8, 120
 
 func radiusAt(rung int) float64 { return math.Exp2(float64(rung) / 2) }
 

@@ -108,12 +108,13 @@ def compare_presets(program: str, rounds: int, compiled: bool) -> dict[str, Cont
     for problem in PRESETS:
         measured[problem] = fused = ours(program, problem)
         one = ours(program, problem, "-threads", "1")
-        two = fused if CORES == 2 else ours(program, problem, "-threads", "2")
+        two = ours(program, problem, "-threads", "2")
         portable = ours(program, problem, "-set", "kernels=portable", "-steps", "3")
         cheap = [*variants(problem, "compressed", compiled), peer(problem, "separable")]
         lean = peer(problem, "compressed", "--lean", "--steps=1")
         dense = [peer(problem, "dense")] if problem in PRESETS[:2] else []
-        race(rounds, [fused, one] + [two] * (two is not fused), cheap, *[dense] * len(dense))
+        race(rounds, [fused], cheap, *[dense] * len(dense))
+        race(2 * rounds, [one, two])  # a small ratio needs more rounds, and these are cheap
         race(1, [portable, lean])
         fastest, leanest = best_of(cheap + dense, STEP), best_of([*cheap, lean], PEAK)
         against_dense = [dense[0].ms(), ratio(dense[0], fused)] if dense else ["", ""]

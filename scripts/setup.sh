@@ -60,7 +60,8 @@ fi
     abi=0
     grep -q __cxx11 "$libtorch/lib/libc10.so" && abi=1
     compile="-isystem '$libtorch/include' -isystem '$libtorch/include/torch/csrc/api/include' -D_GLIBCXX_USE_CXX11_ABI=$abi"
-    link="'-L$libtorch/lib' '-Wl,-rpath,$libtorch/lib'"
+    # The first place to look is where `make install` puts the libraries.
+    link="'-L$libtorch/lib' -Wl,-rpath,\$ORIGIN/../lib/wlno/torch/lib '-Wl,-rpath,$libtorch/lib'"
     if [ -e "$libtorch/lib/libtorch_cuda.so" ]; then
       # Without NCCL nothing names a symbol of libtorch_cuda, so the linker would drop it.
       link+=" -Wl,--no-as-needed -ltorch_cuda -lc10_cuda -Wl,--as-needed"

@@ -2,7 +2,6 @@ package train
 
 import (
 	"fmt"
-	"math"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -50,7 +49,7 @@ func (m *Model) Evaluate(pairs datasets.Pairs) (Score, error) {
 	scored := len(u.Values) / u.Grid[given.Axis].Points * (u.Grid[given.Axis].Points - given.Frames)
 	for n, distance := range miss.Norms(given) {
 		score.Errors[n/u.Channels] += distance / norms[n] / float64(u.Channels)
-		score.MSE += math.Pow(distance, 2) / float64(scored)
+		score.MSE += distance * distance / float64(scored)
 	}
 	return Score{}.Add(score), nil
 }

@@ -16,17 +16,17 @@ import (
 
 // The files of a run folder that other programs read.
 const (
-	ConfigFile  = "config.yaml"
-	ModelFile   = "model.safetensors"
-	MetricsFile = "metrics.json"
+	ConfigFile     = "config.yaml"
+	ModelFile      = "model.safetensors"
+	MetricsFile    = "metrics.json"
+	CheckpointFile = "checkpoint.safetensors"
 )
 
 const (
-	historyFile    = "history.csv"
-	checkpointFile = "checkpoint.safetensors"
-	lossFigure     = "loss.png"
-	fieldsFigure   = "prediction.png"
-	lockFile       = ".lock"
+	historyFile  = "history.csv"
+	lossFigure   = "loss.png"
+	fieldsFigure = "prediction.png"
+	lockFile     = ".lock"
 )
 
 // ErrBusy means that another process is writing the run folder.
@@ -39,10 +39,10 @@ func exists(folder, name string) bool {
 
 // checkVacant refuses a folder whose contents the run would destroy unasked.
 func checkVacant(o Options) error {
-	if o.Overwrite || o.Resume && exists(o.Folder, checkpointFile) {
+	if o.Overwrite || o.Resume && exists(o.Folder, CheckpointFile) {
 		return nil
 	}
-	for _, name := range []string{checkpointFile, ModelFile, MetricsFile, ConfigFile} {
+	for _, name := range []string{CheckpointFile, ModelFile, MetricsFile, ConfigFile} {
 		switch {
 		case !exists(o.Folder, name):
 		case !o.Resume:

@@ -40,8 +40,8 @@ func Load(path string, options LoadOptions) (*Model, error) {
 		return nil, fmt.Errorf("unknown transfer %q: use %s or %s", transfer, Resample, Direct)
 	}
 	if stat, err := os.Stat(path); err == nil && stat.IsDir() {
-		if exists(path, checkpointFile) && !exists(path, ModelFile) {
-			return nil, fmt.Errorf("%s has no %s yet: finish the run with -resume, or name its %s", path, ModelFile, checkpointFile)
+		if exists(path, CheckpointFile) && !exists(path, ModelFile) {
+			return nil, fmt.Errorf("%s has no %s yet: finish the run with -resume, or name its %s", path, ModelFile, CheckpointFile)
 		}
 		path = filepath.Join(path, ModelFile)
 	}

@@ -78,6 +78,10 @@ func TestVersion1FilesStillOpen(t *testing.T) {
 	testkit.Must(t, err)
 	testkit.Close(t, "test errors", score.Errors, stored.Test.Errors, 1e-5)
 
+	written := configs.Config{Problem: "diffusion"}
+	written.Data.Files = []string{filepath.Join(folder, "splits.h5")}
+	testkit.Close(t, "generate's file", loadSplits(t, written).Test.Target.Values, loadSplits(t, config).Test.Target.Values, 0)
+
 	config.Train.Epochs += 2
 	resumed, err := Run(context.Background(), config, Options{Folder: folder, Resume: true})
 	testkit.Must(t, err)

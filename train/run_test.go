@@ -143,8 +143,8 @@ func TestAFolderIsNeverTakenUnasked(t *testing.T) {
 	testkit.Must(t, err)
 	refused(config, Options{Overwrite: true}, "another run is writing")
 	held.release()
-	testkit.Must(t, os.Truncate(filepath.Join(folder, checkpointFile), 900))
-	refused(config, Options{Resume: true}, checkpointFile, "cut short")
+	testkit.Must(t, os.Truncate(filepath.Join(folder, CheckpointFile), 900))
+	refused(config, Options{Resume: true}, CheckpointFile, "cut short")
 
 	config.Seed++
 	_, err = Run(context.Background(), config, Options{Folder: folder, Overwrite: true})
@@ -173,7 +173,7 @@ func TestDivergenceSparesTheLastGoodCheckpoint(t *testing.T) {
 		config := configFor(t, toy(), values{"train.learning_rate": 1e20, "train.checkpoint_seconds": 0, "kernels": kernels})
 		_, err := Run(context.Background(), config, Options{Folder: folder})
 		testkit.Refused(t, err, "no longer finite", "intact")
-		loadModel(t, filepath.Join(folder, checkpointFile), LoadOptions{}) // which refuses NaN
+		loadModel(t, filepath.Join(folder, CheckpointFile), LoadOptions{}) // which refuses NaN
 	}
 }
 

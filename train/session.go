@@ -79,17 +79,17 @@ func (s *session) open(config configs.Config) (err error) {
 	if s.folder, err = claim(s.Folder); err != nil {
 		return err
 	}
-	if err = checkVacant(s.Options); err == nil && s.Resume && exists(s.Folder, checkpointFile) {
-		s.resumed, err = readCheckpoint(filepath.Join(s.Folder, checkpointFile), config, s.Report)
+	if err = checkVacant(s.Options); err == nil && s.Resume && exists(s.Folder, CheckpointFile) {
+		s.resumed, err = readCheckpoint(filepath.Join(s.Folder, CheckpointFile), config, s.Report)
 	}
 	return err
 }
 
 func (s *session) begin() error {
-	stale := []string{MetricsFile, ModelFile, checkpointFile, historyFile, lossFigure, fieldsFigure}
+	stale := []string{MetricsFile, ModelFile, CheckpointFile, historyFile, lossFigure, fieldsFigure}
 	if s.resumed != nil {
 		if err := s.restore(s.resumed, s.data); err != nil {
-			return fmt.Errorf("cannot resume %s: %w", s.folder.file(checkpointFile), err)
+			return fmt.Errorf("cannot resume %s: %w", s.folder.file(CheckpointFile), err)
 		}
 		s.Report.Notef("resuming after %d epochs and %d steps", len(s.History), s.Batch)
 		if s.resumed, stale = nil, nil; len(s.History) < s.config.Train.Epochs {
@@ -165,7 +165,7 @@ func (s *session) save() error {
 	if err != nil {
 		return err
 	}
-	if err := s.folder.write(checkpointFile, file.Write); err != nil {
+	if err := s.folder.write(CheckpointFile, file.Write); err != nil {
 		return err
 	}
 	s.lastSave = time.Now()
@@ -187,7 +187,7 @@ func (s *session) explain(err error) error {
 	if tw.LostPeer(err) {
 		err = fmt.Errorf("rank %d lost another process, which has ended or is silent; start all again with -resume (%w)", s.Peers.Rank, err)
 	}
-	if s.begun && exists(s.Folder, checkpointFile) {
+	if s.begun && exists(s.Folder, CheckpointFile) {
 		return fmt.Errorf("%w; the last good checkpoint in %s is intact", err, s.Folder)
 	}
 	return err

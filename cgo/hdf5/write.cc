@@ -33,8 +33,16 @@ char* guarded(Body body) noexcept {
 extern "C" {
 
 char* wlno_hdf5_create(const char* path, int64_t* file) {
-  return guarded(
-      [=] { *file = wlno::checked(H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT)); });
+  return guarded([=] {
+    constexpr int kFormatVersion = 1;
+    const Handle created(H5Fcreate(path, H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT));
+    const Handle scalar(H5Screate(H5S_SCALAR));
+    const Handle version(H5Acreate2(created, "wlno_format_version", H5T_STD_I32LE, scalar,
+                                    H5P_DEFAULT, H5P_DEFAULT));
+    wlno::checked(H5Awrite(version, H5T_NATIVE_INT, &kFormatVersion));
+    wlno::checked(H5Iinc_ref(created));
+    *file = created;
+  });
 }
 
 char* wlno_hdf5_close(int64_t file) {

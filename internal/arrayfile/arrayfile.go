@@ -28,6 +28,8 @@ type Array struct {
 	Problem string
 	// Alone marks the array of a file that stores no name; it takes the file's.
 	Alone bool
+	// Sequential marks an array of which any part costs as much to read as the whole.
+	Sequential bool
 
 	columnMajor bool
 	// stream passes on the selected values in the order in which they are stored.

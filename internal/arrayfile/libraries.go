@@ -28,7 +28,7 @@ func listWith(reader isolated.Reader, path string, columnMajor bool) ([]Array, e
 	var arrays []Array
 	for _, entry := range entries {
 		array := fromLibrary(reader, path, entry)
-		array.columnMajor = columnMajor
+		array.columnMajor, array.Sequential = columnMajor, true
 		arrays = append(arrays, array)
 	}
 	return arrays, err

@@ -46,6 +46,7 @@ func listZip(path string) ([]Array, error) {
 		if err != nil {
 			array = Array{Name: name, Type: "other", Problem: "unreadable: " + err.Error()}
 		}
+		array.Sequential = true
 		arrays = append(arrays, array)
 	}
 	if len(arrays) == 0 {

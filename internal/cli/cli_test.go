@@ -181,6 +181,16 @@ func TestFirstFramesAloneAreEnoughToPredict(t *testing.T) {
 	testkit.Close(t, "the given frame", got.Values[:7], first.Values[:7], 0)
 }
 
+func TestResumeWithoutACheckpointTakesNothingFromAnOldAttempt(t *testing.T) {
+	inScratch(t)
+	testkit.Must(t, os.Mkdir("run", 0o777))
+	testkit.Must(t, os.WriteFile("run/config.yaml", []byte("problem: darcy\nseed: 7\n"), 0o666))
+	succeed(t, small(t, "-epochs", "1", "-resume", "-out", "run")...)
+	if metrics, _ := train.ReadMetrics("run"); metrics.Seed != 0 || metrics.Problem != "" || metrics.Epochs != 1 {
+		t.Errorf("ran %+v", metrics)
+	}
+}
+
 func TestJSONOutputs(t *testing.T) {
 	path := testkit.HDF5(t, "a.h5", arrays{"a\n\"": {Shape: []int{3}, Values: []float64{2, math.NaN(), -1}}})
 	want := `{"arrays":[{"name":"a\n\"","shape":[3],"dtype":"float64","min":-1,"max":2,"first":[2,null,-1],"non_finite":1}]}` + "\n"

@@ -27,16 +27,18 @@ func trainCommand(c *call) error {
 	if options.Resume && options.Overwrite {
 		return usagef("-resume and -overwrite contradict each other: give one")
 	}
-	if options.Resume && options.Folder != "" { // the run's own settings need not be repeated
-		if saved := filepath.Join(options.Folder, train.ConfigFile); isFile(saved) {
-			sources.Files = append([]string{saved}, sources.Files...)
-		}
-	}
 	config, err := c.load(sources)
+	// A run's own settings need not be repeated. But until it has a checkpoint, a call
+	// that names its data starts afresh, without them.
+	if saved := filepath.Join(options.Folder, train.ConfigFile); err == nil && options.Resume && options.Folder != "" && isFile(saved) &&
+		(isFile(filepath.Join(options.Folder, train.CheckpointFile)) || !namesData(config)) {
+		sources.Files = append([]string{saved}, sources.Files...)
+		config, err = c.load(sources)
+	}
 	if err != nil {
 		return err
 	}
-	if config.Problem == "" && len(config.Data.Files) == 0 {
+	if !namesData(config) {
 		return c.missing("-problem or -data")
 	}
 	if options.Peers, err = train.PeersFromEnvironment(os.Getenv); err != nil {
@@ -60,6 +62,8 @@ func trainCommand(c *call) error {
 	c.printf("test error %s, from epoch %d of %d\nsaved in %s\n", formatScore(metrics.Test), metrics.BestEpoch, metrics.Epochs, options.Folder)
 	return nil
 }
+
+func namesData(config configs.Config) bool { return config.Problem != "" || len(config.Data.Files) > 0 }
 
 func formatScore(s train.Score) string {
 	return fmt.Sprintf("%.4e ± %.4e (relative L2 over %d samples)", s.Mean, s.Std, s.Samples)

@@ -69,8 +69,7 @@ func (u *use) samples() int {
 
 // eachBlock reads the file a bounded piece at a time.
 func (u *use) eachBlock(visit func(datasets.Pairs) error) error {
-	const blockBytes = 32 << 20
-	block, progress := max(1, int(blockBytes/u.source.SampleBytes())), u.console.Reporter().Progress
+	block, progress := u.source.BlockSamples(), u.console.Reporter().Progress
 	for first := 0; first < u.samples(); first += block {
 		progress(u.name, first, u.samples())
 		pairs, err := u.source.Read(first, min(block, u.samples()-first))

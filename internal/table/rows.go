@@ -54,9 +54,10 @@ func readRows(folder string) ([]row, error) {
 		for _, model := range Models() {
 			r := row{problem: problem.Name, model: model}
 			r.runs = slices.DeleteFunc(slices.Clone(runs), func(run Run) bool { return run.Config.Model.Kind != model })
-			if model == models.LNO {
+			switch model {
+			case models.LNO:
 				lno = r.runs
-			} else if model == models.WLNO {
+			case models.WLNO:
 				r.gain = gainOf(r.runs, lno)
 			}
 			if len(r.runs) > 0 {

@@ -1,6 +1,8 @@
 package table
 
 import (
+	"bytes"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -38,5 +40,13 @@ func TestTextsAgreeAndMarkOneSeed(t *testing.T) {
 				t.Errorf("no %q in\n%s", part, text)
 			}
 		}
+	}
+}
+
+func TestTheDocsShowTheCommittedResults(t *testing.T) {
+	rows, err := readRows(filepath.Join(testkit.Root(), "results"))
+	testkit.Must(t, err)
+	if len(rows) == 0 || !bytes.Contains(testkit.Read(t, testkit.Root(), "docs", "results.md"), markdown(rows)) {
+		t.Error("docs/results.md does not hold the table of results/: run `make results`")
 	}
 }
