@@ -86,15 +86,14 @@ func (s *session) open(config configs.Config) (err error) {
 }
 
 func (s *session) begin() error {
-	stale := []string{MetricsFile, ModelFile, CheckpointFile, historyFile, lossFigure, fieldsFigure}
 	if s.resumed != nil {
 		if err := s.restore(s.resumed, s.data); err != nil {
 			return fmt.Errorf("cannot resume %s: %w", s.folder.file(CheckpointFile), err)
 		}
 		s.Report.Notef("resuming after %d epochs and %d steps", len(s.History), s.Batch)
-		if s.resumed, stale = nil, nil; len(s.History) < s.config.Train.Epochs {
-			stale = []string{MetricsFile} // its presence says that a run is finished
-		}
+		s.resumed = nil
+	} else if err := s.folder.remove(MetricsFile, ModelFile, CheckpointFile, historyFile, lossFigure, fieldsFigure); err != nil {
+		return err
 	}
 	if err := atomicfile.WriteBytes(s.folder.file(ConfigFile), s.config.YAML()); err != nil {
 		return err
@@ -103,7 +102,7 @@ func (s *session) begin() error {
 	s.Report.Notef("training %s with %d parameters on %d samples of %v, on %v with %d threads and %s kernels, in %s",
 		s.config.Model.Kind, s.parameterCount(), s.splits.Train.Samples(), s.model.grid, backend.Device, tw.Threads(), backend.Kernels, s.Folder)
 	s.clock, s.lastSave, s.begun = startStopwatch(), time.Now(), true
-	return s.folder.remove(stale...)
+	return nil
 }
 
 func (s *session) train(ctx context.Context) error {

@@ -69,7 +69,8 @@ func readRun(folder string) (Run, error) {
 		return run, fmt.Errorf("%s: %w", folder, err)
 	}
 	metrics, err := train.ReadMetrics(folder)
-	if errors.Is(err, fs.ErrNotExist) {
+	// A run that is being extended still has the metrics of its earlier end.
+	if errors.Is(err, fs.ErrNotExist) || err == nil && metrics.Epochs != run.Config.Train.Epochs {
 		return run, nil
 	}
 	run.Metrics = &metrics
