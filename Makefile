@@ -43,9 +43,11 @@ test-pypi:
 	$(BUILD)/pypi/torch/bin/pip install --quiet --disable-pip-version-check numpy safetensors
 	TEST_PYTHON="$(abspath $(BUILD))/pypi/torch/bin/python" $(MAKE) test BUILD=$(BUILD)/pypi LIBTORCH=pypi
 
-# The kernels' tests under AddressSanitizer. libtorch keeps memory until exit, so leaks are not counted.
+# The kernels' tests under AddressSanitizer, which Go's -asan does not apply to C++ by
+# itself. libtorch keeps memory until exit, so leaks are not counted.
 test-asan: setup
-	$(ENV) ASAN_OPTIONS=detect_leaks=0 go test -asan -p 1 -run 'Kernel|Sine|PyTorch' ./torchwrap ./models ./train
+	$(ENV) CGO_CXXFLAGS="$$CGO_CXXFLAGS -fsanitize=address" ASAN_OPTIONS=detect_leaks=0 \
+		go test -asan -p 1 -run 'Kernel|Sine|PyTorch' ./torchwrap ./models ./train
 
 # The 16-lane kernels' tests on a machine without AVX-512.
 test-wide: setup

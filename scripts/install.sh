@@ -2,8 +2,11 @@
 # Installs bin/wlno under the given prefix. A libtorch other than the system's goes
 # with it, so that the program needs neither the checkout nor that folder.
 set -euo pipefail
-prefix=$(realpath -m "$1")
+prefix=$(realpath -m "${1/#\~\//$HOME/}") # not every shell expands PREFIX=~/…
 cd "$(dirname "$0")/.."
+if ! { mkdir -p "$prefix/bin" 2>/dev/null && [ -w "$prefix/bin" ]; } && [ "$(id -u)" != 0 ]; then
+  exec sudo env LIBTORCH="${LIBTORCH:-}" scripts/install.sh "$prefix"
+fi
 
 install -D bin/wlno "$prefix/bin/wlno"
 install -D -m 644 -t "$prefix/share/doc/wlno" README.md LICENSE docs/*.md
