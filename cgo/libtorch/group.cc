@@ -4,14 +4,22 @@
 
 #include "internal.h"
 
-#if __has_include(<torch/csrc/distributed/c10d/TCPStore.hpp>) && !defined(WLNO_NO_C10D)
+#if __has_include(<torch/csrc/distributed/c10d/TCPStore.hpp>)
 #if __has_include(<gloo/context.h>)
 #define USE_C10D_GLOO
 #include <torch/csrc/distributed/c10d/ProcessGroupGloo.hpp>
 #endif
 #if defined(WLNO_CUDA) && __has_include(<nccl.h>) && __has_include(<crt/host_config.h>)
+#if __has_include(<torch/csrc/distributed/c10d/ProcessGroupNCCL.hpp>)
 #define USE_C10D_NCCL
 #include <torch/csrc/distributed/c10d/ProcessGroupNCCL.hpp>
+using Nccl = c10d::ProcessGroupNCCL;
+#elif __has_include(<torch/csrc/distributed/c10d/nccl2/ProcessGroupNCCL.hpp>)  // from 2.16 on
+#define USE_C10D_NCCL
+#define WLNO_NCCL2
+#include <torch/csrc/distributed/c10d/nccl2/ProcessGroupNCCL.hpp>
+using Nccl = c10d::nccl2::ProcessGroupNCCL;
+#endif
 #endif
 #endif
 
@@ -76,9 +84,12 @@ void join_group(const Arguments& arguments) {
 #endif
   } else {
 #if defined(USE_C10D_NCCL)
-    const auto options = c10d::ProcessGroupNCCL::Options::create();
+    const auto options = Nccl::Options::create();
     options->timeout = meeting.timeout;
-    group = c10::make_intrusive<c10d::ProcessGroupNCCL>(store, rank, size, options);
+    group = c10::make_intrusive<Nccl>(store, rank, size, options);
+#if defined(WLNO_NCCL2)
+    group->setBoundDeviceId(device_at(i.at(3)));  // which connects it
+#endif
 #endif
   }
 }
