@@ -1,10 +1,10 @@
-# The paper gives no settings for this problem.
+# The paper gives no settings for this problem. These are provisional: see docs/results.md.
 model:
   width: 32
   layers: 4
   fourier_modes: [12, 12]
 train:
-  epochs: 20
+  epochs: 90
   batch_size: 20
   learning_rate: 0.005
   weight_decay: 0.00001
