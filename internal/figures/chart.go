@@ -62,7 +62,7 @@ func Charts(w io.Writer, charts ...Chart) error {
 
 func (c Chart) draw(canvas draw.Canvas) error {
 	p := newPlot(c.Title, c.X, c.Y)
-	p.Legend.Top = true
+	p.Legend.Top = c.Log || c.Categories != nil // losses fall and gates rise
 	lines := plotter.NewGrid()
 	lines.Vertical.Color, lines.Horizontal.Color = color.Gray{Y: 230}, color.Gray{Y: 230}
 	p.Add(lines)
