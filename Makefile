@@ -40,7 +40,7 @@ results: build
 test-pypi:
 	$(MAKE) build BUILD=$(BUILD)/pypi LIBTORCH=pypi
 	bin/wlno version | grep 'with CUDA'
-	$(BUILD)/pypi/torch/bin/pip install --quiet --disable-pip-version-check numpy safetensors
+	$(BUILD)/pypi/torch/bin/pip install --quiet --disable-pip-version-check numpy safetensors PyWavelets
 	TEST_PYTHON="$(abspath $(BUILD))/pypi/torch/bin/python" $(MAKE) test BUILD=$(BUILD)/pypi LIBTORCH=pypi
 
 # The kernels' tests under AddressSanitizer, which Go's -asan does not apply to C++ by

@@ -4,6 +4,7 @@ package configs
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -13,6 +14,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/datasets/grid"
 	"github.com/wlno/wlno/models"
 )
 
@@ -37,19 +39,24 @@ type Config struct {
 
 // Training is the "train" section.
 type Training struct {
-	Epochs            int     `yaml:"epochs"`
-	BatchSize         int     `yaml:"batch_size"`
-	LearningRate      float64 `yaml:"learning_rate"`
-	WeightDecay       float64 `yaml:"weight_decay"`
-	Schedule          string  `yaml:"schedule"`
-	Warmup            float64 `yaml:"warmup"`
-	StepEpochs        int     `yaml:"step_epochs"`
-	StepFactor        float64 `yaml:"step_factor"`
-	NormaliseInput    string  `yaml:"normalise_input"`
-	NormaliseTarget   string  `yaml:"normalise_target"`
-	UnitAxes          bool    `yaml:"unit_axes"`
-	CheckpointSeconds float64 `yaml:"checkpoint_seconds"`
-	PeerSeconds       float64 `yaml:"peer_seconds"`
+	Epochs            int             `yaml:"epochs"`
+	BatchSize         int             `yaml:"batch_size"`
+	LearningRate      float64         `yaml:"learning_rate"`
+	WeightDecay       float64         `yaml:"weight_decay"`
+	Optimiser         string          `yaml:"optimiser"`
+	ClipNorm          float64         `yaml:"clip_norm"`
+	H1                float64         `yaml:"h1"`
+	ResidualWeight    float64         `yaml:"residual_weight"`
+	Symmetries        []grid.Symmetry `yaml:"symmetries,flow"`
+	Schedule          string          `yaml:"schedule"`
+	Warmup            float64         `yaml:"warmup"`
+	StepEpochs        int             `yaml:"step_epochs"`
+	StepFactor        float64         `yaml:"step_factor"`
+	NormaliseInput    string          `yaml:"normalise_input"`
+	NormaliseTarget   string          `yaml:"normalise_target"`
+	UnitAxes          bool            `yaml:"unit_axes"`
+	CheckpointSeconds float64         `yaml:"checkpoint_seconds"`
+	PeerSeconds       float64         `yaml:"peer_seconds"`
 }
 
 // Check reports the first setting that is wrong whatever the data and the machine.
@@ -66,6 +73,11 @@ func (c Config) Check() error {
 		within("train.batch_size", t.BatchSize, 1, math.MaxInt32),
 		within("train.learning_rate", t.LearningRate, 1e-30, 1e30),
 		within("train.weight_decay", t.WeightDecay, 0, 1e30),
+		oneOf("train.optimiser", t.Optimiser, "adam", "adamw"),
+		within("train.clip_norm", t.ClipNorm, 0, 1e30),
+		within("train.h1", t.H1, 0, 1),
+		within("train.residual_weight", t.ResidualWeight, 0, 1e30),
+		c.checkAids(),
 		oneOf("train.schedule", t.Schedule, "cosine", "step"),
 		within("train.warmup", t.Warmup, 0, 1),
 		within("train.step_epochs", t.StepEpochs, 1, math.MaxInt32),
@@ -81,6 +93,22 @@ func (c Config) Check() error {
 	} {
 		if err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+func (c Config) checkAids() error {
+	t := c.Train
+	if t.Optimiser == "adamw" && t.LearningRate*t.WeightDecay >= 1 {
+		return fmt.Errorf("train.weight_decay is %v: with adamw, its product with train.learning_rate must be below 1", t.WeightDecay)
+	}
+	if t.ResidualWeight > 0 && c.Problem != "darcy" && c.Problem != "burgers" {
+		return errors.New("train.residual_weight needs the equation, which is known for the problems darcy and burgers alone: set it to 0")
+	}
+	for _, symmetry := range t.Symmetries {
+		if !slices.Contains(grid.Symmetries(), symmetry) {
+			return fmt.Errorf("train.symmetries has %q: use any of %v", symmetry, grid.Symmetries())
 		}
 	}
 	return nil

@@ -44,7 +44,7 @@ func wanted(t reflect.Type) string {
 
 func assign(field reflect.Value, value any) bool {
 	if field.Kind() == reflect.Slice {
-		items := listOf(value, field.Type().Elem().Kind() == reflect.String)
+		items := listOf(value, field.Type().Elem() == reflect.TypeFor[string]())
 		field.Set(reflect.MakeSlice(field.Type(), len(items), len(items)))
 		for n, item := range items {
 			if !assign(field.Index(n), item) {
@@ -72,7 +72,7 @@ func assign(field reflect.Value, value any) bool {
 	case reflect.Bool:
 		parsed, err = strconv.ParseBool(text)
 	}
-	field.Set(reflect.ValueOf(parsed))
+	field.Set(reflect.ValueOf(parsed).Convert(field.Type()))
 	return err == nil
 }
 

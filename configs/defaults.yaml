@@ -3,7 +3,7 @@
 
 version: 1 # of this format
 problem: "" # diffusion, reaction-diffusion, burgers, darcy or navier-stokes; empty for your own arrays
-preset: paper
+preset: paper # or best
 seed: 0 # of the initial weights and the order of batches
 device: auto # auto, cpu, cuda or cuda:N
 threads: 0 # 0 is one per core
@@ -21,12 +21,34 @@ model:
   # Low modes with free steady-state weights, per axis. 0 is as many as the grid holds,
   # up to 12. With [] the steady state follows the poles, and FNO takes [0, 0].
   fourier_modes: [0, 0]
+  # The rest of this section goes past the paper. Its lists take one entry for both axes,
+  # or one for each.
+  # published, as the LNO authors compute it; exact; or none. FNO never has this layer,
+  # and LNO takes none as published.
+  laplace: published
+  norm: auto # instance or none; auto is instance, but none in FNO
+  padding: [0, 0] # the share of each axis that is added at its far end
+  wavelet:
+    family: haar # or db2 to db10
+    levels: [1, 1] # the times that each axis is halved; one of them may be 0
+    boundary: zero # or periodic, symmetric
+    kernel: [1, 1] # the odd sides of a filter over each subband
+    mix_subbands: false # one matrix over all subbands of a level
+    learn_filters: false
+    gate_shift: 0 # added to the gate's initial value, -2
 
 train:
   epochs: 100
   batch_size: 20
   learning_rate: 0.005
-  weight_decay: 0.00001 # added to the gradient
+  weight_decay: 0.00001
+  optimiser: adam # adds the decay to the gradient; adamw shrinks the weights instead
+  clip_norm: 0 # if not 0, the most that the gradient's norm may be
+  h1: 0 # the share of the loss that is relative H1; the rest is relative L2
+  residual_weight: 0 # darcy and burgers: the weight of the equation's residual in the loss
+  # Changes of input and target that keep a pair true, drawn anew each epoch: flip_N,
+  # odd_flip_N (with a change of sign) or shift_N along axis 1 or 2, transpose, negate.
+  symmetries: []
   schedule: cosine # cosine, after a linear warm-up; or step
   warmup: 0.05 # cosine: the share of all steps
   step_epochs: 100 # step: multiply the rate by step_factor this often

@@ -19,7 +19,7 @@ import (
 	"github.com/wlno/wlno/datasets/pde"
 )
 
-//go:embed defaults.yaml paper
+//go:embed defaults.yaml paper best
 var presets embed.FS
 
 // Sources are what overrides a preset. Later fields beat earlier ones.
@@ -83,20 +83,29 @@ func parse(content []byte) (*viper.Viper, error) {
 
 func addPreset(settings *viper.Viper) error {
 	problem, name := settings.GetString("problem"), settings.GetString("preset")
-	if name != "paper" {
-		return fmt.Errorf("preset is %q, and this version has only the preset \"paper\"", name)
-	}
-	if problem == "" {
-		return nil
-	}
-	if _, err := pde.Find(problem); err != nil {
+	if err := oneOf("preset", name, "paper", "best"); err != nil {
 		return err
 	}
-	preset, err := embedded(name + "/" + problem + ".yaml")
-	if err != nil {
-		return err
+	var files []string
+	if name == "best" {
+		files = []string{"common"}
 	}
-	return settings.MergeConfigMap(preset.AllSettings())
+	if problem != "" {
+		if _, err := pde.Find(problem); err != nil {
+			return err
+		}
+		files = append(files, problem)
+	}
+	for _, file := range files {
+		preset, err := embedded(name + "/" + file + ".yaml")
+		if err == nil {
+			err = settings.MergeConfigMap(preset.AllSettings())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s Sources) merge(known []string) (map[string]any, error) {
@@ -165,7 +174,7 @@ func readFile(path string, known []string) (map[string]any, error) {
 			values[key] = ""
 		case slices.Contains(known, key):
 			values[key] = value
-		case value != nil || !slices.Contains([]string{"model", "train", "data"}, key):
+		case value != nil || !slices.Contains([]string{"model", "model.wavelet", "train", "data"}, key):
 			return nil, unknownKey(key, known)
 		}
 	}

@@ -61,17 +61,26 @@ func TestEncodingsAndLineEndsDoNotMatter(t *testing.T) {
 
 func TestWrongSettingsAreNamed(t *testing.T) {
 	for text, words := range map[string][]string{
-		"train: {epoch: 3}":            {`"train.epoch"`, `"train.epochs"`},
-		"width: 3":                     {`"model.width"`},
-		"train: {epochs: 2.5}":         {"train.epochs", "2.5", "whole"},
-		"train: {epochs: }":            {"train.epochs"},
-		"train: {learning_rate: .nan}": {"train.learning_rate", "NaN"},
-		"seed: -1":                     {"seed", "-1"},
-		"model: {poles: [4]}":          {"model.poles", "two axes"},
-		"problem: darci":               {"darci", "darcy"},
-		"version: 2\nnew_key: 1":       {"version 2", "update"},
-		"a: [":                         {"réglages 1.yaml", "line 1"},
-		"# \xe9\n":                     {"UTF-8"},
+		"train: {epoch: 3}":                            {`"train.epoch"`, `"train.epochs"`},
+		"width: 3":                                     {`"model.width"`},
+		"train: {epochs: 2.5}":                         {"train.epochs", "2.5", "whole"},
+		"train: {epochs: }":                            {"train.epochs"},
+		"train: {learning_rate: .nan}":                 {"train.learning_rate", "NaN"},
+		"seed: -1":                                     {"seed", "-1"},
+		"model: {poles: [4]}":                          {"model.poles", "two axes"},
+		"preset: finest":                               {"preset", "paper, best"},
+		"model: {wavelet: {family: sym4}}":             {"model.wavelet.family", "db10"},
+		"model: {wavelet: {levels: 0}}":                {"model.wavelet.levels"},
+		"model: {wavelet: {kernel: 2}}":                {"model.wavelet.kernel", "odd"},
+		"model: {padding: [0.1, .nan]}":                {"model.padding", "share"},
+		"model: {laplace: true}":                       {"model.laplace", "exact"},
+		"train: {symmetries: rotate}":                  {"train.symmetries", "flip_1"},
+		"train: {residual_weight: 1}":                  {"train.residual_weight", "darcy"},
+		"train: {optimiser: adamw, weight_decay: 1e3}": {"train.weight_decay", "adamw"},
+		"problem: darci":                               {"darci", "darcy"},
+		"version: 2\nnew_key: 1":                       {"version 2", "update"},
+		"a: [":                                         {"réglages 1.yaml", "line 1"},
+		"# \xe9\n":                                     {"UTF-8"},
 	} {
 		_, err := fromText(t, text)
 		testkit.Refused(t, err, words...)

@@ -2,54 +2,64 @@ package models
 
 import tw "github.com/wlno/wlno/torchwrap"
 
-// block is one layer of any kind of operator. With IN an instance norm:
+// block is one layer of any kind of operator. With N an instance norm, or nothing:
 //
-//	WLNO  IN(Laplace(IN v) + sigmoid(gate)·Wavelet(IN v)) + W v + b
-//	LNO   IN(Laplace(IN v)) + W v + b
-//	FNO   Fourier(v) + W v + b
+//	N( Laplace(N v) + Fourier(N v) + sigmoid(gate)·Wavelet(N v) ) + W v + b
+//
+// LNO has no wavelet term, and FNO has the Fourier term alone.
 type block struct {
-	laplace *laplace // nil in FNO
-	fourier *fourier // in the others, the learned steady state or nil
-	wavelet *wavelet // nil but in WLNO
-	bypass  linear
+	laplace   *laplace // any of the three may be nil
+	fourier   *fourier
+	wavelet   *wavelet
+	bypass    linear
+	normalise bool
 }
 
-func (b *builder) block(name string, c Config) block {
-	var made block
-	if c.Kind == FNO {
-		made.fourier = b.fourier(name+".fourier", c)
-	} else {
-		made.laplace = b.laplace(name+".laplace", c)
-		if len(c.FourierModes) > 0 {
-			made.fourier = b.fourier(name+".laplace.fourier", c)
-		}
+func (b *builder) block(name string, s Spec) block {
+	made := block{normalise: s.Norm == instance}
+	owner := name
+	if s.Laplace != none {
+		owner += ".laplace"
+		made.laplace = b.laplace(owner, s)
 	}
-	if c.Kind == WLNO {
-		made.wavelet = b.wavelet(name, c.Width)
+	if len(s.FourierModes) > 0 {
+		made.fourier = b.fourier(owner+".fourier", s.Config)
 	}
-	made.bypass = b.linear(name+".bypass", c.Width, c.Width, 1, 1)
+	if s.Kind == WLNO {
+		made.wavelet = b.wavelet(name, s.Width, s.Wavelet)
+	}
+	made.bypass = b.linear(name+".bypass", s.Width, s.Width, 1, 1)
 	return made
 }
 
 func (b block) apply(v *tw.Tensor, p *plan) *tw.Tensor {
-	if b.laplace == nil {
-		return b.fourier.apply(v).Add(b.bypass.apply(v))
+	normal := b.norm(v)
+	var mixed *tw.Tensor
+	if b.laplace != nil {
+		mixed = b.laplace.apply(normal, p)
 	}
-	normal := instanceNorm(v)
-	mixed := b.laplace.transient(normal, p)
 	if b.fourier != nil {
-		mixed = mixed.Add(b.fourier.apply(normal))
-	} else {
-		mixed = mixed.Add(b.laplace.steady(normal, p))
+		mixed = plus(mixed, b.fourier.apply(normal))
 	}
 	if b.wavelet != nil {
-		mixed = mixed.Add(b.wavelet.apply(normal, p))
+		mixed = plus(mixed, b.wavelet.apply(normal, p))
 	}
-	return instanceNorm(mixed).Add(b.bypass.apply(v))
+	return b.norm(mixed).Add(b.bypass.apply(v))
 }
 
-// instanceNorm gives each channel of each sample mean 0 and variance 1.
-func instanceNorm(v *tw.Tensor) *tw.Tensor {
+// plus adds a term to a sum that may still be nil.
+func plus(sum, term *tw.Tensor) *tw.Tensor {
+	if sum == nil {
+		return term
+	}
+	return sum.Add(term)
+}
+
+// norm gives each channel of each sample mean 0 and variance 1, if the block has norms.
+func (b block) norm(v *tw.Tensor) *tw.Tensor {
+	if !b.normalise {
+		return v
+	}
 	return tw.Scoped(func() *tw.Tensor {
 		centred := v.Sub(v.Mean(1, 2))
 		return centred.Mul(centred.Mul(centred).Mean(1, 2).Shift(1e-5).Sqrt().Reciprocal())

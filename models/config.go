@@ -6,6 +6,7 @@
 package models
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -31,7 +32,18 @@ type Config struct {
 	// 0 is as many as the grid holds, up to 12. Without the list the steady state
 	// follows the poles, and FNO takes 0.
 	FourierModes []int `json:"fourier_modes" yaml:"fourier_modes,flow"`
+	// Laplace is "published", which is the default, "exact" or "none". FNO never has
+	// that layer, and LNO takes "none" as "published", so one Config suits all kinds.
+	Laplace string `json:"laplace" yaml:"laplace"`
+	// Norm is "instance", "none", or by default "auto": an instance norm but in FNO.
+	Norm string `json:"norm" yaml:"norm"`
+	// Padding extends both axes, or each, by a share of their points.
+	Padding []float64     `json:"padding" yaml:"padding,flow"`
+	Wavelet WaveletConfig `json:"wavelet" yaml:"wavelet"`
 }
+
+// The values of Laplace and of Norm.
+const published, exact, none, instance, auto = "published", "exact", "none", "instance", "auto"
 
 const (
 	gridAxes       = 2
@@ -59,7 +71,31 @@ func (c Config) Check() error {
 			}
 		}
 	}
-	return nil
+	return c.checkOptions()
+}
+
+func (c Config) checkOptions() error {
+	padding := perAxis(c.Padding, 0)
+	switch {
+	case !slices.Contains([]string{"", published, exact, none}, c.Laplace):
+		return fmt.Errorf("model.laplace is %q: use published, exact or none", c.Laplace)
+	case !slices.Contains([]string{"", auto, instance, none}, c.Norm):
+		return fmt.Errorf("model.norm is %q: use auto, instance or none", c.Norm)
+	case len(padding) != gridAxes || !(slices.Min(padding) >= 0 && slices.Max(padding) <= 1):
+		return fmt.Errorf("model.padding is %v: give a share from 0 to 1, such as 0.1, for both axes or for each", c.Padding)
+	}
+	return c.Wavelet.check()
+}
+
+// perAxis repeats a list's only entry, or the usual one if it has none.
+func perAxis[T any](list []T, usual T) []T {
+	switch len(list) {
+	case 0:
+		return []T{usual, usual}
+	case 1:
+		return []T{list[0], list[0]}
+	}
+	return slices.Clone(list)
 }
 
 // CheckGrid reports whether the operator can run on a grid.
@@ -77,16 +113,28 @@ func (c Config) CheckGrid(g grid.Grid) error {
 				c.FourierModes, g, most)
 		}
 	}
+	if c.Kind == WLNO {
+		return c.Wavelet.checkGrid(g)
+	}
 	return nil
 }
 
 // The first axis keeps modes of both signs; the last has half a spectrum.
 func mostModes(g grid.Grid) []int { return []int{g[0].Points / 2, g[1].Points/2 + 1} }
 
-// on fills in what depends on the grid.
+// on fills in defaults, and what depends on the kind and the grid.
 func (c Config) on(g grid.Grid) Config {
-	if c.Kind == FNO && len(c.FourierModes) == 0 {
-		c.FourierModes = make([]int, gridAxes)
+	c.Laplace, c.Padding, c.Wavelet = cmp.Or(c.Laplace, published), perAxis(c.Padding, 0), c.Wavelet.filled()
+	if c.Kind == LNO && c.Laplace == none {
+		c.Laplace = published
+	}
+	usualNorm := instance
+	if c.Kind == FNO {
+		c.Laplace, usualNorm = none, none
+		c.FourierModes = perAxis(c.FourierModes, 0)
+	}
+	if c.Norm == "" || c.Norm == auto {
+		c.Norm = usualNorm
 	}
 	c.FourierModes = slices.Clone(c.FourierModes)
 	for axis, modes := range c.FourierModes {
@@ -102,11 +150,12 @@ func (c Config) on(g grid.Grid) Config {
 func (c Config) Weights(g grid.Grid) float64 {
 	c = c.on(g)
 	perPair := 1.0
-	if c.Kind != FNO {
+	if c.Laplace != none {
 		perPair += 2 * float64(c.Poles[0]+c.Poles[1]+c.Poles[0]*c.Poles[1])
 	}
-	if c.Kind == WLNO {
-		perPair += 4
+	for level := 0; c.Kind == WLNO && level < c.Wavelet.depth(); level++ {
+		groups, side := c.Wavelet.mixing(level, 1)
+		perPair += float64(groups * side * side)
 	}
 	if len(c.FourierModes) > 0 {
 		perPair += 4 * float64(c.FourierModes[0]*c.FourierModes[1])

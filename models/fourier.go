@@ -9,7 +9,7 @@ type fourier struct {
 
 func (b *builder) fourier(name string, c Config) *fourier {
 	sizes := []int{2 * c.FourierModes[0], c.FourierModes[1]}
-	return &fourier{b.complexWeights(name, c.Width, sizes, []int{4, 2, 3, 0, 1})}
+	return &fourier{b.small(perPair(name, c.Width, sizes, []int{4, 2, 3, 0, 1}))}
 }
 
 func (f *fourier) apply(v *tw.Tensor) *tw.Tensor {

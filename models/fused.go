@@ -1,6 +1,10 @@
 package models
 
-import tw "github.com/wlno/wlno/torchwrap"
+import (
+	"slices"
+
+	tw "github.com/wlno/wlno/torchwrap"
+)
 
 // forwardFused computes what Forward's portable path does, in two passes over the
 // field a block: analyse it, work on the coefficients, synthesise the next field.
@@ -15,30 +19,47 @@ func (o *Operator) forwardFused(f *tw.Tensor, p *plan) *tw.Tensor {
 	return k.Head(v, o.hidden.weight, o.hidden.bias, o.output.weight, o.output.bias)
 }
 
-// applyFused is apply, followed by GELU if activate is set.
+// applyFused is apply, followed by GELU if activate is set. The exact Laplace layer and
+// learned filters have no kernels: they run on libtorch, and join as a field.
 func (b block) applyFused(k tw.Kernels, v *tw.Tensor, p *plan, activate bool) *tw.Tensor {
-	next := tw.Synthesis{Weight: b.bypass.weight, Bias: b.bypass.bias, Activate: activate}
-	if b.laplace == nil {
-		input := k.Analyse(v, false, p.toModes)
-		next.Terms = []tw.Term{{Basis: p.fromModes, Coefficients: k.MixModes(input.Coefficients[0], b.fourier.weight)}}
-		return k.Synthesise(input, next)
+	next := tw.Synthesis{Weight: b.bypass.weight, Bias: b.bypass.bias, Normalise: b.normalise, Activate: activate}
+	input := b.respondInBases(k, v, p, &next)
+	switch w := b.wavelet; {
+	case w == nil:
+	case w.config.singleHaar():
+		next.Wavelet = w.gated(0)
+	case w.angles == nil:
+		input, next.Extra = k.Pyramid(input, w.pyramid(p), w.periodic())
+	default:
+		next.Extra = w.apply(b.norm(v), p)
 	}
+	if b.laplace != nil && b.laplace.isExact {
+		next.Extra = plus(next.Extra, b.laplace.exact(b.norm(v), p))
+	}
+	return k.Synthesise(input, next)
+}
 
-	space := p.spaceOf(b.laplace.rungs())
-	input := k.Analyse(v, true, p.toModes, space.in.basis)
-	transient, transfer := b.laplace.respondFused(k, input.Coefficients[1], space, p)
+// respondInBases analyses v, and adds the Fourier and published Laplace terms to next.
+func (b block) respondInBases(k tw.Kernels, v *tw.Tensor, p *plan, next *tw.Synthesis) tw.Analysis {
+	var input tw.Analysis
+	var transfer *tw.Tensor
+	switch {
+	case p.fusedPoles:
+		space := p.spaceOf(b.laplace.rungs())
+		input = k.Analyse(v, b.normalise, p.toModes, space.in.basis)
+		var transient *tw.Tensor
+		transient, transfer = b.laplace.respondFused(k, input.Coefficients[1], space, p)
+		next.Terms = []tw.Term{{Basis: space.out.basis, Coefficients: transient}}
+	case b.fourier != nil:
+		input = k.Analyse(v, b.normalise, p.toModes)
+	default:
+		return k.Analyse(v, b.normalise)
+	}
 	if b.fourier != nil {
 		transfer = b.fourier.weight
 	}
-	next.Normalise = true
-	next.Terms = []tw.Term{
-		{Basis: p.fromModes, Coefficients: k.MixModes(input.Coefficients[0], transfer)},
-		{Basis: space.out.basis, Coefficients: transient},
-	}
-	if b.wavelet != nil {
-		next.Wavelet = b.wavelet.gatedWeight()
-	}
-	return k.Synthesise(input, next)
+	next.Terms = slices.Insert(next.Terms, 0, tw.Term{Basis: p.fromModes, Coefficients: k.MixModes(input.Coefficients[0], transfer)})
+	return input
 }
 
 // respondFused gives the transient's coefficients and, if the steady state follows
@@ -54,5 +75,5 @@ func (l *laplace) respondFused(k tw.Kernels, core *tw.Tensor, space *poleSpace, 
 		width := core.Size(3)
 		transfer = space.pairSpectra.MatMul(pairSums.Reshape(-1, width*width)).Reshape(2, p.grid[0].Points, -1, width, width)
 	}
-	return k.ScatterPoles(gamma, e[0], e[1], space.out.counts), transfer
+	return l.average(k.ScatterPoles(gamma, e[0], e[1], space.out.counts)), transfer
 }

@@ -53,7 +53,7 @@ func New(spec Spec, backend tw.Backend, seed uint64) (*Operator, error) {
 	err := tw.Run(func() {
 		o.lift = b.linear("lift", spec.Inputs+gridAxes, spec.Width)
 		for n := range spec.Layers {
-			o.blocks = append(o.blocks, b.block(fmt.Sprintf("blocks.%d", n), spec.Config))
+			o.blocks = append(o.blocks, b.block(fmt.Sprintf("blocks.%d", n), spec))
 		}
 		o.hidden = b.linear("hidden", spec.Width, spec.Hidden)
 		o.output = b.linear("output", spec.Hidden, spec.Outputs)
@@ -70,9 +70,9 @@ func New(spec Spec, backend tw.Backend, seed uint64) (*Operator, error) {
 func (o *Operator) Forward(f *tw.Tensor, g grid.Grid) *tw.Tensor {
 	return tw.Scoped(func() *tw.Tensor {
 		p := o.planFor(f, g)
-		f = tw.Cat(-1, f, p.coordinates.Expand(f.Size(0), -1, -1, -1))
+		f = resize(tw.Cat(-1, f, p.coordinates.Expand(f.Size(0), -1, -1, -1)), p.grid)
 		if o.backend.Fused() {
-			return o.forwardFused(f, p)
+			return resize(o.forwardFused(f, p), g)
 		}
 		v := o.lift.apply(f)
 		for n, b := range o.blocks {
@@ -81,7 +81,7 @@ func (o *Operator) Forward(f *tw.Tensor, g grid.Grid) *tw.Tensor {
 			}
 			v = tw.Scoped(func() *tw.Tensor { return b.apply(v, p) })
 		}
-		return o.output.apply(o.hidden.apply(v).Sin())
+		return o.output.apply(o.hidden.apply(resize(v, g)).Sin())
 	})
 }
 
@@ -96,7 +96,7 @@ func (o *Operator) planFor(f *tw.Tensor, g grid.Grid) *plan {
 	if err != nil {
 		panic(&tw.Error{Operation: "forward pass", Shapes: [][]int{f.Shape()}, Reason: err.Error()})
 	}
-	if o.plan == nil || !slices.Equal(o.plan.grid, g) {
+	if o.plan == nil || !slices.Equal(o.plan.domain, g) {
 		next := newPlan(o.spec, g, o.backend)
 		o.plan.free()
 		o.plan = next
@@ -104,7 +104,7 @@ func (o *Operator) planFor(f *tw.Tensor, g grid.Grid) *plan {
 	return o.plan
 }
 
-// Spec describes the operator, with automatic modes filled in.
+// Spec describes the operator, with automatic settings filled in.
 func (o *Operator) Spec() Spec { return o.spec }
 
 // Backend is where the operator computes.

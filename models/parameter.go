@@ -71,10 +71,20 @@ func (b *builder) uniform(p Parameter, low, high float64) *tw.Tensor {
 	return p.Value
 }
 
-// complexWeights has Shape (width, width, sizes…, 2) and starts on [0, 1/width²).
-func (b *builder) complexWeights(name string, width int, sizes, order []int) *tw.Tensor {
-	shape := slices.Concat([]int{width, width}, sizes, []int{2})
-	return b.uniform(Parameter{Name: name, Shape: shape, Complex: true, order: order}, 0, 1/float64(width*width))
+// byFanIn starts as PyTorch's layers with that many inputs do.
+func (b *builder) byFanIn(p Parameter, inputs int) *tw.Tensor {
+	bound := 1 / math.Sqrt(float64(inputs))
+	return b.uniform(p, -bound, bound)
+}
+
+// perPair is a complex parameter of Shape (width, width, sizes…, 2).
+func perPair(name string, width int, sizes, order []int) Parameter {
+	return Parameter{Name: name, Shape: slices.Concat([]int{width, width}, sizes, []int{2}), Complex: true, order: order}
+}
+
+// small starts a parameter from perPair on [0, 1/width²).
+func (b *builder) small(p Parameter) *tw.Tensor {
+	return b.uniform(p, 0, 1/float64(p.Shape[0]*p.Shape[1]))
 }
 
 // linear maps the channels of each point.
@@ -82,12 +92,11 @@ type linear struct {
 	weight, bias *tw.Tensor // (in, out), (out)
 }
 
-// linear starts as PyTorch's layers do; kernel is a convolution's 1×1.
+// kernel is a convolution's 1×1.
 func (b *builder) linear(name string, in, out int, kernel ...int) linear {
-	bound := 1 / math.Sqrt(float64(in))
 	weight := Parameter{Name: name + ".weight", Shape: append([]int{out, in}, kernel...), order: []int{1, 0}}
 	bias := Parameter{Name: name + ".bias", Shape: []int{out}, order: []int{0}}
-	return linear{b.uniform(weight, -bound, bound), b.uniform(bias, -bound, bound)}
+	return linear{b.byFanIn(weight, in), b.byFanIn(bias, in)}
 }
 
 func (l linear) apply(v *tw.Tensor) *tw.Tensor { return v.Linear(l.weight, l.bias) }

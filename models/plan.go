@@ -41,18 +41,24 @@ func (c *constants) release() {
 // plan holds what an operator needs that depends on the grid but not the weights.
 type plan struct {
 	constants
-	grid            grid.Grid
+	domain, grid    grid.Grid  // as given, and padded
 	coordinates     *tw.Tensor // (1, row, column, axis), from 0 to 1 over the training grid
 	steadyFromPoles bool
+	fusedPoles      bool         // whether kernels compute a Laplace layer
 	spaces          []*poleSpace // the most recently used last
 	mostSpaces      int
 	spans           map[spanKey]axisSpans
+
+	// The wavelet branch.
+	banks         []tw.Level // Split and Merge alone
+	latticeAngles *tw.Tensor
 
 	// The portable path.
 	x, iOmega       [gridAxes]*tw.Tensor
 	iOmegaMirrored  [gridAxes]*tw.Tensor // at index −n; the Nyquist frequency is its own mirror
 	halfWithoutMean *tw.Tensor           // (row, half of the columns, 1): 1/2, but 0 at the origin
 	haar            *tw.Tensor
+	cell            [gridAxes]cellRule
 
 	// The fused path.
 	toModes, fromModes tw.Basis
@@ -61,7 +67,9 @@ type plan struct {
 func newPlan(spec Spec, g grid.Grid, backend tw.Backend) *plan {
 	p := &plan{
 		constants:       constants{backend: backend},
-		grid:            slices.Clone(g),
+		domain:          slices.Clone(g),
+		grid:            spec.Padded(g),
+		fusedPoles:      backend.Fused() && spec.Laplace == published,
 		steadyFromPoles: len(spec.FourierModes) == 0,
 		mostSpaces:      2 * spec.Layers,
 		spans:           map[spanKey]axisSpans{},
@@ -79,8 +87,15 @@ func newPlan(spec Spec, g grid.Grid, backend tw.Backend) *plan {
 	p.coordinates = p.real(coordinates, 1, g[0].Points, g[1].Points, gridAxes)
 	if backend.Fused() {
 		p.prepareFused(spec.FourierModes)
-	} else {
+	}
+	if !backend.Fused() || spec.Laplace == exact {
 		p.preparePortable(spec.Width)
+	}
+	if spec.Laplace == exact {
+		p.prepareCellRules()
+	}
+	if spec.Kind == WLNO && !spec.Wavelet.singleHaar() {
+		p.prepareBanks(spec.Wavelet)
 	}
 	return p
 }

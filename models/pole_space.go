@@ -114,24 +114,24 @@ func (p *plan) newSpace(rungs [gridAxes]int) *poleSpace {
 			p.spans[key] = newAxisSpans(line, radiusAt(key.rung), tolerance(p.backend.DType))
 		}
 		resolvents[axis], growths[axis] = p.spans[key].resolvents, p.spans[key].growths
-		s.addTables(axis, p.spans[key])
+		s.addTables(axis, p.spans[key], p.fusedPoles)
 	}
 	s.in, s.out = s.subspace(resolvents), s.subspace(growths)
-	if p.backend.Fused() && p.steadyFromPoles {
+	if p.fusedPoles && p.steadyFromPoles {
 		s.pairSpectra = s.matrix(pairSpectra(resolvents, s.in.counts))
 	}
 	return s
 }
 
 // addTables also folds the transient's 1/points into the exponentials.
-func (s *poleSpace) addTables(axis int, spans axisSpans) {
+func (s *poleSpace) addTables(axis int, spans axisSpans, fused bool) {
 	n := len(spans.growths.vectors[0])
 	var growths [][]float64
 	for _, vector := range spans.growths.vectors {
 		growths = append(growths, scaled(vector, 1/float64(n)))
 	}
 	spectra := spans.resolvents.spectra()
-	if !s.backend.Fused() {
+	if !fused {
 		s.resolventTable[axis] = s.own(s.complex(slices.Concat(spectra...), len(spectra), n).Permute(1, 0))
 		s.growthTable[axis] = s.own(s.complex(complexes(slices.Concat(growths...)), len(growths), n).Permute(1, 0))
 		return

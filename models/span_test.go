@@ -58,7 +58,7 @@ func TestSmallPolesSpanFewDirections(t *testing.T) {
 func TestKindsStartFromTheSameSharedWeights(t *testing.T) {
 	weights := func(kind string, seed uint64) map[string][]float64 {
 		spec := specOf(kind, 4, 2, 8, 8, 2, 2)
-		operator, err := New(spec, exact, seed)
+		operator, err := New(spec, precise, seed)
 		testkit.Must(t, err)
 		defer operator.Close()
 		named, count := map[string][]float64{}, 0

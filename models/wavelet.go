@@ -1,49 +1,73 @@
 package models
 
 import (
-	"math"
-	"slices"
+	"fmt"
 
+	"github.com/wlno/wlno/internal/filterbank"
 	tw "github.com/wlno/wlno/torchwrap"
 )
 
-// wavelet mixes channels separately in each subband of a one-level Haar transform.
+// wavelet is WLNO's gated branch. From fine to coarse, each level is
+//
+//	merge( mix(kernel(bands)) + the next level's result in the lowest band )
+//
+// where the next level takes the lowest band as it was split.
 type wavelet struct {
-	weight *tw.Tensor // (subband, in, out)
+	config WaveletConfig
+	levels []tw.Level // Weight and Stencil alone
 	gate   *tw.Tensor // a scalar, before its sigmoid
+	angles *tw.Tensor // see learnFilters; nil if the filters are fixed
 }
 
 const initialGate = -2
 
-func (b *builder) wavelet(block string, width int) *wavelet {
-	bound := 1 / math.Sqrt(float64(width))
-	weight := Parameter{Name: block + ".wavelet.weight", Shape: []int{4, width, width}, order: []int{0, 2, 1}}
-	gate := Parameter{Name: block + ".gate", Shape: []int{}}
-	return &wavelet{b.uniform(weight, -bound, bound), b.uniform(gate, initialGate, initialGate)}
+func (b *builder) wavelet(block string, width int, c WaveletConfig) *wavelet {
+	w := &wavelet{config: c, levels: make([]tw.Level, c.depth())}
+	name := block + ".wavelet"
+	for n := range w.levels {
+		groups, side := c.mixing(n, width)
+		weight := Parameter{Name: name + ".weight", Shape: []int{groups, side, side}, order: []int{0, 2, 1}}
+		if n > 0 {
+			weight.Name = fmt.Sprintf("%s.coarser.%d", name, n-1)
+		}
+		w.levels[n].Weight = b.byFanIn(weight, side)
+		if c.hasKernel() {
+			shape := []int{groups * side, c.Kernel[0], c.Kernel[1]}
+			kernel := Parameter{Name: fmt.Sprintf("%s.kernels.%d", name, n), Shape: shape, order: []int{1, 2, 0}}
+			w.levels[n].Stencil = b.byFanIn(kernel, c.Kernel[0]*c.Kernel[1])
+		}
+	}
+	if c.LearnFilters {
+		w.angles = b.uniform(Parameter{Name: name + ".angles", Shape: []int{gridAxes, c.moments()}, order: []int{0, 1}}, 0, 0)
+	}
+	start := initialGate + c.GateShift
+	w.gate = b.uniform(Parameter{Name: block + ".gate", Shape: []int{}}, start, start)
+	return w
 }
 
-// haarFilters are the 2×2 filters LL, LH, HL, HH, once for each channel. The first
-// letter filters along the first grid axis.
-func haarFilters(width int) []float64 {
-	return slices.Repeat([]float64{
-		.5, .5, .5, .5,
-		.5, -.5, .5, -.5,
-		.5, .5, -.5, -.5,
-		.5, -.5, -.5, .5,
-	}, width)
+// gated carries the gate in a weight, which is cheaper than scaling a field by it.
+func (w *wavelet) gated(level int) *tw.Tensor { return w.levels[level].Weight.Mul(w.gate.Sigmoid()) }
+
+// pyramid completes the levels for a grid.
+func (w *wavelet) pyramid(p *plan) []tw.Level {
+	levels := make([]tw.Level, len(w.levels))
+	for n := range levels {
+		levels[n] = tw.Level{Split: p.banks[n].Split, Merge: p.banks[n].Merge, Weight: w.gated(n), Stencil: w.levels[n].Stencil}
+	}
+	if w.angles != nil {
+		w.learnFilters(levels, p)
+	}
+	return levels
 }
 
-// gatedWeight carries the gate, which is cheaper than scaling a field by it.
-func (w *wavelet) gatedWeight() *tw.Tensor { return w.weight.Mul(w.gate.Sigmoid()) }
+func (w *wavelet) periodic() bool { return w.config.Boundary == filterbank.Periodic }
 
 // apply is sigmoid(gate)·Wavelet(v).
 func (w *wavelet) apply(v *tw.Tensor, p *plan) *tw.Tensor {
-	rows, columns, width := v.Size(1), v.Size(2), v.Size(3)
 	return tw.Scoped(func() *tw.Tensor {
-		even := v.Permute(0, 3, 1, 2).Pad(0, columns%2, 0, rows%2).Clone()
-		bands := even.Conv2d(p.haar, 2, width)
-		mixed := tw.Einsum("sio,bisn->bosn", w.gatedWeight(), bands.Reshape(v.Size(0), width, 4, -1))
-		merged := mixed.Reshape(bands.Shape()...).ConvTranspose2d(p.haar, 2, width)
-		return merged.Narrow(2, 0, rows).Narrow(3, 0, columns).Permute(0, 2, 3, 1)
+		if w.config.singleHaar() {
+			return mixHaar(v, w.gated(0), p)
+		}
+		return mixLevels(v, w.pyramid(p), w.periodic())
 	})
 }

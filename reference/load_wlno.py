@@ -1,4 +1,4 @@
-"""Loads a model that wlno trained into PyTorch. It needs wlno.py beside it, and safetensors.
+"""Loads a model that wlno trained into PyTorch. It needs this folder, safetensors and PyWavelets.
 
 model = load("runs/my-run/model.safetensors")
 u = model(f)  # (samples, H, W, channels) in physical units, on the training grid
@@ -11,7 +11,7 @@ import torch
 from safetensors import safe_open
 from torch import Tensor, nn
 
-import wlno
+import extensions
 
 
 class Trained(nn.Module):
@@ -21,10 +21,7 @@ class Trained(nn.Module):
         super().__init__()
         spec, self.dtype = header["spec"], tensors["lift.weight"].dtype
         self.axes, self.given = spec["grid"], header["data"]["given"]
-        sizes = {key: spec[key] for key in ("kind", "layers", "fourier_modes", "inputs", "outputs", "hidden")}
-        self.operator = wlno.Operator(
-            spec["width"], spec["poles"], form="separable", dtype=self.dtype, **sizes
-        )
+        self.operator = extensions.Operator(spec, self.dtype)
         self.operator.load_state_dict(
             {
                 name: torch.view_as_complex(tensors[name]) if value.is_complex() else tensors[name]

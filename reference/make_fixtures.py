@@ -9,17 +9,30 @@ import itertools
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 import torch
 from safetensors.torch import save_file
 from torch import Tensor
 
+import extensions
 import wlno
 
 GRIDS = {"even": (8, 6), "odd": (7, 9)}
 DEPTHS = {"single": (1, None), "stacked": (2, None), "learned": (3, (2, 3))}
 STARTS, STEPS = (-0.5, 0.1), (0.25, 0.125)
 WIDTH, POLES, HIDDEN, RATE = 3, (2, 3), 6, 2e-3
+DEEP = {"levels": (2, 3), "kernel": (3, 3), "mix_subbands": True}
+EXTENDED: dict[str, dict[str, Any]] = {
+    "no-norm": {"laplace": "published"},
+    "exact": {"laplace": "exact", "padding": (0.1, 0.3), "fourier_modes": (2, 2)},
+    "fno": {"kind": "fno", "norm": "instance", "padding": (0.3, 0), "fourier_modes": (2, 3)},
+    "pyramid": {"norm": "instance", "fourier_modes": (2, 2), "wavelet": DEEP},
+    "periodic": {"wavelet": {"family": "db2", "levels": (2, 2), "boundary": "periodic", "kernel": (7, 3)}},
+    "learned": {
+        "wavelet": {"family": "db3", "levels": (2, 0), "boundary": "symmetric", "learn_filters": True}
+    },
+}
 
 
 def plain(tensor: Tensor) -> Tensor:
@@ -27,16 +40,39 @@ def plain(tensor: Tensor) -> Tensor:
     return (torch.view_as_real(tensor) if tensor.is_complex() else tensor).contiguous().clone()
 
 
-def write_case(folder: Path, kind: str, depth: str, grid: str, poles: str) -> None:
+def spec_of(kind: str, depth: str, grid: str) -> dict[str, Any]:
+    layers, modes = DEPTHS[depth]
+    axes = [{"points": n, "start": STARTS[k], "step": STEPS[k]} for k, n in enumerate(GRIDS[grid])]
+    spec = {"kind": kind, "width": WIDTH, "layers": layers, "hidden": HIDDEN, "poles": POLES}
+    return spec | {"fourier_modes": modes, "inputs": 1, "outputs": 1, "grid": axes}
+
+
+def write_paper_case(folder: Path, kind: str, depth: str, grid: str, poles: str) -> None:
     torch.manual_seed(0)
-    (layers, modes), shape = DEPTHS[depth], GRIDS[grid]
-    model = wlno.Operator(WIDTH, POLES, layers, modes, kind, "dense", torch.float64, hidden=HIDDEN)
-    named = dict(model.named_parameters())
+    model = wlno.Operator(WIDTH, POLES, *DEPTHS[depth], kind, "dense", torch.float64, hidden=HIDDEN)
+    write_case(folder / f"{kind}-{depth}-{grid}-{poles}", model, spec_of(kind, depth, grid), poles)
+
+
+def write_extended_case(folder: Path, name: str, settings: dict[str, Any]) -> None:
+    torch.manual_seed(0)
+    spec = (
+        spec_of("wlno", "stacked", "odd")
+        | {
+            "laplace": "none",
+            "norm": "none",
+        }
+        | settings
+    )
+    spec["wavelet"] = extensions.HAAR | {"gate_shift": 1.5} | settings.get("wavelet", {})
+    write_case(folder / f"extended-{name}", extensions.Operator(spec, torch.float64), spec, "large")
+
+
+def write_case(stem: Path, model: wlno.Operator, spec: dict[str, Any], poles: str) -> None:
+    named, axes = dict(model.named_parameters()), spec["grid"]
     for name, value in named.items():
         if poles == "large" and ".pole" in name:
             value.data = 3 * torch.exp(2j * torch.pi * torch.rand(value.shape, dtype=torch.float64))
-    f, u = torch.randn(2, 2, *shape, 1, dtype=torch.float64)
-    axes = [{"points": n, "start": STARTS[k], "step": STEPS[k]} for k, n in enumerate(shape)]
+    f, u = torch.randn(2, 2, *(a["points"] for a in axes), 1, dtype=torch.float64)
     x1, x2 = (a["start"] + a["step"] * torch.arange(a["points"], dtype=torch.float64) for a in axes)
     tensors = {"f": plain(f), "u": plain(u), "output": plain(model(f, x1, x2))}
     tensors |= {f"before/{name}": plain(value) for name, value in named.items()}
@@ -48,18 +84,18 @@ def write_case(folder: Path, kind: str, depth: str, grid: str, poles: str) -> No
                 tensors[f"gradient/{name}"] = plain(value.grad)
         optimiser.step()
     tensors |= {f"after/{name}": plain(value) for name, value in named.items()}
-    spec = {"kind": kind, "width": WIDTH, "layers": layers, "hidden": HIDDEN, "poles": POLES}
-    spec |= {"fourier_modes": modes, "inputs": 1, "outputs": 1, "grid": axes}
-    save_file(tensors, folder / f"{kind}-{depth}-{grid}-{poles}.safetensors", {"spec": json.dumps(spec)})
+    save_file(tensors, stem.with_suffix(".safetensors"), {"spec": json.dumps(spec)})
 
 
 def main() -> None:
     folder = Path(sys.argv[1])
     folder.mkdir(parents=True, exist_ok=True)
     for kind, depth, grid, poles in itertools.product(("lno", "wlno"), DEPTHS, GRIDS, ("initial", "large")):
-        write_case(folder, kind, depth, grid, poles)
+        write_paper_case(folder, kind, depth, grid, poles)
     for grid in GRIDS:
-        write_case(folder, "fno", "learned", grid, "initial")
+        write_paper_case(folder, "fno", "learned", grid, "initial")
+    for name, settings in EXTENDED.items():
+        write_extended_case(folder, name, settings)
 
 
 if __name__ == "__main__":

@@ -125,10 +125,11 @@ type Term struct {
 	Coefficients *Tensor
 }
 
-// Synthesis describes GELU(norm(Σ terms + wavelet) + field·Weight + Bias).
+// Synthesis describes GELU(norm(Σ terms + wavelet + Extra) + field·Weight + Bias).
 type Synthesis struct {
 	Terms               []Term
-	Wavelet             *Tensor // (subband, in, out) on the normalised field, or nil
+	Wavelet             *Tensor // (subband, in, out) on the field as it was analysed, or nil
+	Extra               *Tensor // a field, or nil
 	Weight, Bias        *Tensor
 	Normalise, Activate bool
 }
@@ -137,12 +138,49 @@ type Synthesis struct {
 func (k Kernels) Synthesise(input Analysis, s Synthesis) *Tensor {
 	operands := []*Tensor{input.Field, s.Weight, s.Bias}
 	if s.Wavelet != nil {
-		operands = append(operands, input.Stats, s.Wavelet)
+		stats := input.Stats
+		if stats == nil { // a mean of 0 and a scale of 1
+			means := Zeros(Float32, CPU, input.Field.Size(0), 1, input.Field.Size(-1))
+			stats = Cat(1, means, means.Shift(1))
+		}
+		operands = append(operands, stats, s.Wavelet)
+	}
+	if s.Extra != nil {
+		operands = append(operands, s.Extra)
 	}
 	for _, term := range s.Terms {
 		operands = append(operands, term.Basis[0], term.Basis[1], term.Coefficients)
 	}
-	return k.run("synthesise", switches(s.Normalise, s.Activate, s.Wavelet != nil), operands...)[0]
+	return k.run("synthesise", switches(s.Normalise, s.Activate, s.Wavelet != nil, s.Extra != nil), operands...)[0]
+}
+
+// Level is one level of a wavelet branch. Its bands are (sample, cell row, cell
+// column, band along axis 1 × band along axis 2 × channel).
+type Level struct {
+	// Split and Merge hold a sparse (band, cell, point) for each axis, and get no
+	// gradient. Merge is applied transposed.
+	Split, Merge [2]*Tensor
+	Weight       *Tensor // (group, in, out), over equal groups of a cell's values
+	Stencil      *Tensor // (row, column, a cell's values); nil at all levels or at none
+}
+
+// Pyramid is a wavelet branch on the analysed field, or on its instance norm if it
+// has statistics. Levels go from fine to coarse. Go on with the analysis returned.
+func (k Kernels) Pyramid(input Analysis, levels []Level, periodic bool) (Analysis, *Tensor) {
+	operands := []*Tensor{input.Field}
+	if input.Stats != nil {
+		operands = append(operands, input.Stats)
+	}
+	stencils := false
+	for _, level := range levels {
+		operands = append(operands, level.Split[0], level.Split[1], level.Merge[0], level.Merge[1], level.Weight)
+		if stencils = level.Stencil != nil; stencils {
+			operands = append(operands, level.Stencil)
+		}
+	}
+	results := k.run("pyramid", switches(input.Stats != nil, stencils, periodic), operands...)
+	input.Field = results[0]
+	return input, results[1]
 }
 
 // MixModes applies weight (2, row, k2, in, out), with rows in FFT order, to
@@ -188,12 +226,19 @@ func (k Kernels) ScatterPoles(amplitudes, first, second *Tensor, counts []int) *
 	return k.run("scatter_poles", pairSettings(false, counts), amplitudes, first, second)[0]
 }
 
+// AdamRates are the numbers of one update.
+type AdamRates struct {
+	Step        float64 // the learning rate over 1 − β₁ᵗ
+	Correction  float64 // 1/(1 − β₂ᵗ)
+	WeightDecay float64 // the share of a value that is added to its gradient
+	Shrink      float64 // the factor on a value
+}
+
 // Adam updates, in place, groups of value, gradient, first and second moment.
-// Step is the learning rate over 1 − β₁ᵗ, and correction is 1/(1 − β₂ᵗ).
-func (k Kernels) Adam(groups [][4]*Tensor, step, correction, weightDecay float64) {
+func (k Kernels) Adam(groups [][4]*Tensor, r AdamRates) {
 	var operands []*Tensor
 	for _, group := range groups {
 		operands = append(operands, group[:]...)
 	}
-	k.run("adam", []float64{step, correction, weightDecay}, operands...)
+	k.run("adam", []float64{r.Step, r.Correction, r.WeightDecay, r.Shrink}, operands...)
 }

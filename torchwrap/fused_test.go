@@ -72,7 +72,7 @@ func TestKernelsRefuseWrongOperands(t *testing.T) {
 		"does not fit the grid":  func() { k.Analyse(zeros(1, 4, 4, 2), true, Basis{zeros(2, 5), zeros(2, 4)}) },
 		"coefficients":           func() { k.MixModes(zeros(1, 4, 4, 2), zeros(2, 6, 2, 2, 2)) },
 		"float32":                func() { k.Lift(Zeros(Float64, CPU, 4, 2), zeros(2, 5), zeros(5)) },
-		"second moment":          func() { k.Adam([][4]*Tensor{{zeros(6), zeros(6), zeros(6), zeros(4)}}, 1, 1, 0) },
+		"second moment":          func() { k.Adam([][4]*Tensor{{zeros(6), zeros(6), zeros(6), zeros(4)}}, AdamRates{}) },
 	} {
 		testkit.Refused(t, Run(call), want)
 	}

@@ -29,6 +29,9 @@ func (t *Tensor) Shift(value float64) *Tensor { return withReal("shift", value, 
 // Scale is factor·t.
 func (t *Tensor) Scale(factor float64) *Tensor { return withReal("scale", factor, t) }
 
+// AtLeast is max(t, least). NaN stays NaN.
+func (t *Tensor) AtLeast(least float64) *Tensor { return withReal("at_least", least, t) }
+
 // Reciprocal is 1/t.
 func (t *Tensor) Reciprocal() *Tensor { return plain("reciprocal", t) }
 

@@ -10,7 +10,7 @@ import (
 
 // compareWithCPU trains for two epochs of 8 steps on a device and on the CPU.
 func compareWithCPU(t *testing.T, device tw.Device, dtype tw.DType, tolerance float64) {
-	for _, changes := range []values{{}, {"model.fourier_modes": ""}, {"model.kind": "fno"}} {
+	for _, changes := range []values{{}, {"model.fourier_modes": ""}, {"model.kind": "fno"}, everyAid(), {"model.laplace": "exact", "model.wavelet.learn_filters": true}} {
 		changes["train.batch_size"], changes["train.learning_rate"] = 3, 2e-3
 		config := configFor(t, toy(), changes)
 		var predictions [2][]float64

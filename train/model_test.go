@@ -92,6 +92,17 @@ func TestVersion1FilesStillOpen(t *testing.T) {
 	testkit.Close(t, "resumed errors", resumed.Test.Errors, straight.Test.Errors, 1e-3)
 }
 
+func TestVersion1ModelWithEveryOptionStillOpens(t *testing.T) {
+	const folder = "testdata/v1/options"
+	stored, err := ReadMetrics(folder)
+	testkit.Must(t, err)
+	config, err := configs.Load(configs.Sources{Files: []string{filepath.Join(folder, ConfigFile)}})
+	testkit.Must(t, err)
+	score, err := loadModel(t, folder, LoadOptions{}).Evaluate(loadSplits(t, config).Test)
+	testkit.Must(t, err)
+	testkit.Close(t, "test errors", score.Errors, stored.Test.Errors, 1e-5)
+}
+
 func TestDamagedModelFilesAreRefused(t *testing.T) {
 	content := testkit.Read(t, "testdata/v1", ModelFile)
 	for at := 0; at < len(content); at += 37 {
@@ -139,12 +150,14 @@ func FuzzModelFile(f *testing.F) {
 func TestPythonModuleGivesOurPredictions(t *testing.T) {
 	python := os.Getenv("TEST_PYTHON")
 	if python == "" {
-		t.Skip("set TEST_PYTHON to a Python with torch and safetensors, as `make test-pypi` does")
+		t.Skip("set TEST_PYTHON to a Python with torch, safetensors and PyWavelets, as `make test-pypi` does")
 	}
 	for _, changes := range []values{
 		{"data.input": "f,u", "data.target": "u,f", "train.normalise_target": "point"},
 		{"model.kind": "lno", "model.fourier_modes": "", "precision": "float64"},
 		{"model.fourier_modes": ""},
+		everyAid(),
+		{"model.laplace": "exact", "model.wavelet.learn_filters": true},
 		{"model.kind": "fno", "data.target": "f", "data.given_frames": 2},
 	} {
 		config := configFor(t, toy(), changes)

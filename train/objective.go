@@ -4,12 +4,14 @@ import (
 	"math"
 	"slices"
 
+	"github.com/wlno/wlno/configs"
 	"github.com/wlno/wlno/datasets"
 	tw "github.com/wlno/wlno/torchwrap"
 )
 
 // objective is the training split on the device, with the loss over it: each
-// sample's relative L2 error in the target's own units, averaged over channels.
+// sample's relative L2 error in the target's own units, averaged over channels. A share
+// of it may be the relative H1 error instead, and an equation's residual may be added.
 //
 // With y the operator's output and s a channel's typical deviation, the error
 // (y·scale + mean − u)/s is y·weight − target, which is of order 1 in float32.
@@ -21,6 +23,9 @@ type objective struct {
 	toRelative   *tw.Tensor // (sample, 1, 1, channel): s/(|u|·channels)
 	emphasis     *tw.Tensor // (channel)
 	toMeanSquare *tw.Tensor // (channel), float64: s²/(scored points·channels)
+	h1Share      float64
+	toRelativeH1 *tw.Tensor // like toRelative, with u's H1 norm; nil without a share
+	physics      *physics   // or nil
 }
 
 // emphasis weighs each channel in the loss that is differentiated. A channel of
@@ -40,7 +45,7 @@ func emphasis(target datasets.Fields, normalisation string) []float64 {
 	return weights
 }
 
-func newObjective(m *Model, pairs datasets.Pairs, normalisation string) *objective {
+func newObjective(m *Model, pairs datasets.Pairs, config configs.Config) *objective {
 	backend, u, given := m.operator.Backend(), pairs.Target, m.description.Given
 	channels, rows, columns := u.Channels, u.Grid[0].Points, u.Grid[1].Points
 	typical := make([]float64, channels)
@@ -77,8 +82,14 @@ func newObjective(m *Model, pairs datasets.Pairs, normalisation string) *objecti
 		}),
 		weight:       backend.Tensor(weight, rows, columns, channels),
 		toRelative:   backend.Tensor(toRelative, u.Samples(), 1, 1, channels),
-		emphasis:     backend.Tensor(emphasis(u, normalisation), channels),
+		emphasis:     backend.Tensor(emphasis(u, config.Train.NormaliseTarget), channels),
 		toMeanSquare: tw.From(toMeanSquare, channels).To(tw.Float64, backend.Device),
+	}
+	if o.h1Share = config.Train.H1; o.h1Share > 0 {
+		o.toRelativeH1 = toRelativeH1(backend, u, given, typical)
+	}
+	if weight := config.Train.ResidualWeight; weight > 0 {
+		o.physics = newPhysics(config.Problem, weight, m, pairs.Input)
 	}
 	for _, t := range o.tensors() {
 		t.Retain()
@@ -101,10 +112,17 @@ func upload(backend tw.Backend, f datasets.Fields, prepare func(sample []float64
 func (o *objective) sums(samples *tw.Tensor) (loss, tally *tw.Tensor) {
 	operator := o.model.operator
 	y := operator.Forward(o.input.Take(0, samples), operator.Spec().Grid)
-	norms := y.Mul(o.weight).Sub(o.target.Take(0, samples)).Norm(1, 2)
+	miss := y.Mul(o.weight).Sub(o.target.Take(0, samples))
+	norms := miss.Norm(1, 2)
 	relative := norms.Mul(o.toRelative.Take(0, samples))
+	if loss = relative; o.h1Share > 0 {
+		loss = relative.Scale(1-o.h1Share).AddScaled(o.h1Share, h1Norm(miss, norms).Mul(o.toRelativeH1.Take(0, samples)))
+	}
+	if loss = loss.Mul(o.emphasis).Sum(); o.physics != nil {
+		loss = loss.Add(o.physics.loss(y, samples))
+	}
 	norms = norms.Detach()
-	return relative.Mul(o.emphasis).Sum(), tw.Cat(0, relative.Detach().Sum().Reshape(1), norms.Mul(norms).Sum(0).Reshape(-1))
+	return loss, tw.Cat(0, relative.Detach().Sum().Reshape(1), norms.Mul(norms).Sum(0).Reshape(-1))
 }
 
 // figures turns a tally into the float64 sums of relative and of mean square errors.
@@ -114,7 +132,23 @@ func (o *objective) figures(tally *tw.Tensor) *tw.Tensor {
 }
 
 func (o *objective) tensors() []*tw.Tensor {
-	return []*tw.Tensor{o.input, o.target, o.weight, o.toRelative, o.emphasis, o.toMeanSquare}
+	tensors := []*tw.Tensor{o.input, o.target, o.weight, o.toRelative, o.emphasis, o.toMeanSquare}
+	if o.toRelativeH1 != nil {
+		tensors = append(tensors, o.toRelativeH1)
+	}
+	if o.physics != nil {
+		tensors = append(tensors, o.physics.tensors()...)
+	}
+	return tensors
+}
+
+func (o *objective) free() {
+	if o == nil {
+		return
+	}
+	for _, t := range o.tensors() {
+		t.Free()
+	}
 }
 
 func finite(values ...float64) bool {

@@ -15,7 +15,7 @@ import (
 
 func TestMatchesPyTorch(t *testing.T) {
 	paths, _ := filepath.Glob("testdata/parity/*.safetensors")
-	if len(paths) != 26 {
+	if len(paths) != 32 {
 		t.Fatalf("found %d fixtures", len(paths))
 	}
 	for _, path := range paths {
@@ -50,7 +50,7 @@ func compareWithFixture(t *testing.T, path string, backend tw.Backend, tolerance
 		}
 		shape := fixture.Tensors["f"].Shape
 		f, u := backend.Tensor(want("f"), shape...), backend.Tensor(want("u"), shape...)
-		optimiser := newAdam(operator, 1e-4)
+		optimiser := newAdam(operator, 1e-4, false)
 		defer optimiser.free()
 		for step := range 5 {
 			output := operator.Forward(f, spec.Grid)

@@ -73,5 +73,14 @@ func prepare(config configs.Config, options Options) (backend tw.Backend, plan *
 	if err = config.Model.CheckGrid(plan.Grid); err != nil {
 		return backend, nil, err
 	}
+	// Given frames show only in the data, so the trainer looks at the symmetries again.
+	if err = checkSymmetries(config, plan.Grid, datasets.Given{}); err != nil {
+		return backend, nil, err
+	}
+	if config.Train.ResidualWeight > 0 {
+		if err = checkResidual(config.Problem, plan); err != nil {
+			return backend, nil, err
+		}
+	}
 	return backend, plan, requireMemory(config, backend, plan)
 }

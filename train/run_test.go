@@ -94,7 +94,7 @@ func TestEveryKindLearnsAndKeepsItsBestEpoch(t *testing.T) {
 }
 
 func TestStoppingAfterAnyStepResumesToTheSameBits(t *testing.T) {
-	for _, changes := range []values{{}, {"precision": "float64", "train.epochs": 2}} {
+	for _, changes := range []values{{}, {"precision": "float64", "train.epochs": 2}, everyAid()} {
 		config := configFor(t, toy(), changes)
 		straight, _ := trained(t, config)
 		folder, stops := t.TempDir(), 0

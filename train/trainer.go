@@ -44,6 +44,9 @@ type trainer struct {
 
 func newTrainer(config configs.Config, backend tw.Backend, splits *datasets.Splits) (*trainer, error) {
 	data := splits.Train
+	if err := checkSymmetries(config, data.Input.Grid, splits.Given); err != nil {
+		return nil, err
+	}
 	spec := models.Spec{Config: config.Model, Inputs: data.Input.Channels, Outputs: data.Target.Channels, Grid: slices.Clone(data.Input.Grid)}
 	for n := 0; config.Train.UnitAxes && n < len(spec.Grid); n++ {
 		spec.Grid[n] = grid.Span(0, 1, spec.Grid[n].Points)
@@ -60,8 +63,8 @@ func newTrainer(config configs.Config, backend tw.Backend, splits *datasets.Spli
 		description: splits.Description,
 	}}
 	if err := tw.Run(func() {
-		t.objective = newObjective(t.model, data, config.Train.NormaliseTarget)
-		t.optimiser = newAdam(operator, config.Train.WeightDecay)
+		t.objective = newObjective(t.model, data, config)
+		t.optimiser = newAdam(operator, config.Train.WeightDecay, config.Train.Optimiser == "adamw")
 		t.sums = tw.Zeros(tw.Float64, backend.Device, len(t.Sums)).Retain()
 		for _, weight := range t.model.weights() {
 			t.best = append(t.best, weight.Detach().Clone().Retain())
@@ -75,14 +78,11 @@ func newTrainer(config configs.Config, backend tw.Backend, splits *datasets.Spli
 
 func (t *trainer) close() {
 	_ = tw.Run(func() { // freeing cannot fail
-		owned := append(t.best, t.sums, t.order)
-		if t.objective != nil {
-			owned = append(owned, t.objective.tensors()...)
-		}
+		t.objective.free()
 		if t.optimiser != nil {
 			t.optimiser.free()
 		}
-		for _, tensor := range owned {
+		for _, tensor := range append(t.best, t.sums, t.order) {
 			tensor.Free()
 		}
 	})
@@ -107,15 +107,27 @@ func (t *trainer) shuffled() *tw.Tensor {
 	return tw.From(order, samples).To(tw.Int64, t.sums.Device())
 }
 
+func (t *trainer) beginEpoch() {
+	if symmetries := t.config.Train.Symmetries; len(symmetries) > 0 {
+		t.objective.free()
+		t.objective = nil // the next line may panic
+		t.objective = newObjective(t.model, augmented(t.splits.Train, symmetries, t.config.Seed, len(t.History)), t.config)
+	}
+	t.order = t.shuffled().Retain()
+}
+
 // step trains on the epoch's next batch.
 func (t *trainer) step() error {
 	return tw.Run(func() {
 		if t.order == nil {
-			t.order = t.shuffled().Retain()
+			t.beginEpoch()
 		}
 		t.freezeBases()
 		first := t.Batch * t.config.Train.BatchSize
 		gradients, tally := t.gradients(first, min(t.config.Train.BatchSize, t.order.Len()-first))
+		if limit := t.config.Train.ClipNorm; limit > 0 {
+			gradients = clip(gradients, limit)
+		}
 		t.optimiser.update(gradients, t.rate(t.Batch))
 		t.sums.Assign(t.sums.Add(t.objective.figures(tally)))
 		t.Batch++

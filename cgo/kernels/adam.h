@@ -3,7 +3,7 @@
 // imaginary plane with one second moment for both.
 
 struct AdamRates {
-  float step, second_correction, weight_decay;
+  float step, second_correction, weight_decay, shrink;
 };
 
 template <int Planes>
@@ -26,7 +26,7 @@ void adam_piece(const Array* four, Index begin, Index count, AdamRates rates) {
     lanes.store(second, energy);
     for (int n = 0; n < Planes; ++n) {
       lanes.store(first + n * plane, moments[n]);
-      lanes.store(value + n * plane, values[n] - rate * moments[n]);
+      lanes.store(value + n * plane, rates.shrink * values[n] - rate * moments[n]);
     }
   });
 }
@@ -34,7 +34,7 @@ void adam_piece(const Array* four, Index begin, Index count, AdamRates rates) {
 inline void adam_step(Frame& frame) {
   constexpr Index kPiece = 2048;
   const AdamRates rates{float(frame.settings.at(0)), float(frame.settings.at(1)),
-                        float(frame.settings.at(2))};
+                        float(frame.settings.at(2)), float(frame.settings.at(3))};
   require(frame.inputs.size() % 4 == 0, "tensors must come in fours");
   std::vector<std::pair<const Array*, Index>> pieces;
   for (size_t n = 0; n < frame.inputs.size(); n += 4) {

@@ -15,6 +15,9 @@
 #include "analysis.h"
 #include "haar.h"
 #include "synthesis.h"
+#include "filter_bank.h"
+#include "stencil.h"
+#include "pyramid.h"
 #include "mode_mixing.h"
 #include "pole_factors.h"
 #include "pole_contraction.h"
@@ -26,6 +29,7 @@ const Kernel kKernels[] = {
     {"head", head_forward, head_backward},
     {"analyse", analyse_forward, analyse_backward},
     {"synthesise", synthesise_forward, synthesise_backward},
+    {"pyramid", pyramid_forward, pyramid_backward},
     {"mix_modes", mix_modes_forward, mix_modes_backward},
     {"resolvent_factors", factors_forward<Resolvents>, factors_backward<Resolvents>},
     {"growth_factors", factors_forward<Growths>, factors_backward<Growths>},

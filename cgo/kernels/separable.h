@@ -70,7 +70,6 @@ class Bases {
       bases_.push_back({first.data, second.data, first.shape[0], second.shape[0], slots_});
       slots_ += second.shape[0];
     }
-    require(!bases_.empty(), "no basis given");
     return slots_;
   }
 

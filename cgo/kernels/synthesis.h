@@ -1,15 +1,15 @@
 // The second half of a block:
 //
-//   mixed = the coefficients expanded + Haar(normalised x)
+//   mixed = the coefficients expanded + Haar(normalised x) + an extra field
 //   y     = GELU(instance_norm(mixed) + x W + b)
 //
-// The wavelet, the norm and the GELU are each optional.
+// The Haar branch, the extra field, the norm and the GELU are each optional.
 
 struct Synthesis {
   static constexpr int kField = 0, kWeight = 1, kBias = 2, kStats = 3, kWavelet = 4;
 
   FieldShape field;
-  bool normalise, activate, wavelet;
+  bool normalise, activate, wavelet, extra;
   int first_basis;
   Bases bases;  // each is followed by its coefficients
 
@@ -18,7 +18,8 @@ struct Synthesis {
         normalise(frame.settings.at(0) != 0),
         activate(frame.settings.at(1) != 0),
         wavelet(frame.settings.at(2) != 0),
-        first_basis(wavelet ? 5 : 3),
+        extra(frame.settings.at(3) != 0),
+        first_basis((wavelet ? 5 : 3) + extra),
         bases(frame, first_basis, 3, field) {
     const Index c = field.channels;
     require_shape(frame.inputs.at(kWeight), {c, c}, "bypass weight");
@@ -27,11 +28,13 @@ struct Synthesis {
       require_shape(frame.inputs.at(kStats), {field.samples, 2, c}, "statistics");
       require_shape(frame.inputs.at(kWavelet), {4, c, c}, "wavelet weight");
     }
+    if (extra) require_shape(frame.inputs.at(extra_field()), frame.inputs[0].shape, "extra field");
     for (int n = 0; n < bases.count(); ++n) {
       require_shape(frame.inputs.at(coefficients(n)), bases.shape(n), "coefficients");
     }
   }
 
+  int extra_field() const { return first_basis - 1; }
   int coefficients(int basis) const { return first_basis + 3 * basis + 2; }
 };
 
@@ -82,6 +85,7 @@ inline void synthesise_forward(Frame& frame) {
     const float* x = frame.inputs[0].data + start;
     float *mixed = all_mixed + start,
           *stats = block.normalise ? all_stats + sample * 2 * c : nullptr;
+    const float* extra = block.extra ? frame.inputs[block.extra_field()].data + start : nullptr;
     const Scratch halfway(block.bases.halfway_size());
     const Moments moments(field);
     for (int n = 0; n < block.bases.count(); ++n) {
@@ -101,9 +105,10 @@ inline void synthesise_forward(Frame& frame) {
       });
     };
     for_tiles(field.rows, 2, [&](Index top, Index rows) {
-      lookahead.expect({x, mixed}, (top + 2) * row_size, 2 * row_size);
+      lookahead.expect({x, mixed, extra}, (top + 2) * row_size, 2 * row_size);
       for (Index row = top; row < top + rows; ++row) {
-        block.bases.expand_row(row, halfway, mixed + row * row_size, nullptr);
+        block.bases.expand_row(row, halfway, mixed + row * row_size,
+                               extra ? extra + row * row_size : nullptr);
       }
       if (block.wavelet) {
         add_wavelet(HaarStrip(field, rows), x + top * row_size,
@@ -132,7 +137,8 @@ class SynthesisBackward {
         d_bias_(c_),
         d_wavelet_(4 * c_ * c_),
         dx_(frame.input_grad(Synthesis::kField)),
-        d_stats_(block_.wavelet ? frame.input_grad(Synthesis::kStats) : nullptr) {
+        d_stats_(block_.wavelet ? frame.input_grad(Synthesis::kStats) : nullptr),
+        d_extra_(block_.extra ? frame.input_grad(block_.extra_field()) : nullptr) {
     transpose(frame.inputs[Synthesis::kWeight].data, c_, c_, c_, transposed_, c_);
     for (int n = 0; block_.wavelet && n < 4; ++n) {
       transpose(frame.inputs[Synthesis::kWavelet].data + n * c_ * c_, c_, c_, c_,
@@ -172,8 +178,9 @@ class SynthesisBackward {
       const float* mixed = block_.normalise ? frame_.saved[1].data + later : nullptr;
       lookahead.expect({frame_.inputs[0].data, frame_.output_grads[0].data + later, slope, mixed},
                        start + 2 * row_size, 2 * row_size);
-      const Scratch d_mixed(rows * row_size);
-      std::copy_n(dx_ + start, rows * row_size, +d_mixed);
+      const Scratch strip(rows * row_size);
+      float* d_mixed = d_extra_ ? d_extra_ + start : strip;
+      std::copy_n(dx_ + start, rows * row_size, d_mixed);
       multiply_add({c_, c_, points, columns_of(frame_.inputs[0].data + start, c_), d_mixed, c_,
                     d_weight_.mine(), c_});
       multiply({points, c_, c_, rows_of(d_mixed, c_), transposed_, c_, dx_ + start, c_});
@@ -264,7 +271,7 @@ class SynthesisBackward {
   const Index c_;
   const Scratch transposed_;  // the bypass weight, then the four wavelet weights
   SharedSum d_weight_, d_bias_, d_wavelet_;
-  float *dx_, *d_stats_;
+  float *dx_, *d_stats_, *d_extra_;
   std::vector<float*> d_coefficients_;
 };
 

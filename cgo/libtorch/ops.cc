@@ -52,6 +52,7 @@ const std::unordered_map<std::string_view, Operation> kOperations = {
     OPERATION("div", t.at(0).div(t.at(1))),
     OPERATION("shift", t.at(0).add(r.at(0))),
     OPERATION("scale", t.at(0).mul(r.at(0))),
+    OPERATION("at_least", t.at(0).clamp_min(r.at(0))),
     OPERATION("reciprocal", t.at(0).reciprocal()),
     OPERATION("sqrt", t.at(0).sqrt()),
     OPERATION("exp", t.at(0).exp()),

@@ -16,7 +16,10 @@ type burgers struct {
 	field []float64
 }
 
-const burgersPoints, burgersViscosity, burgersSubsteps = 1024, 0.001, 20
+// BurgersViscosity is the benchmark's ν.
+const BurgersViscosity = 0.001
+
+const burgersPoints, burgersSubsteps = 1024, 20
 
 func newBurgers(points int, viscosity, dt float64) *burgers {
 	b := &burgers{fft: fourier.NewFFT(points), field: make([]float64, points)}
@@ -54,7 +57,7 @@ func (b *burgers) trajectory(state []complex128, points, frames int, u []float64
 }
 
 func newBurgersSampler(g grid.Grid, options Options) sampler {
-	solver := newBurgers(burgersPoints, burgersViscosity, g[1].Step/burgersSubsteps)
+	solver := newBurgers(burgersPoints, BurgersViscosity, g[1].Step/burgersSubsteps)
 	frames := g[1].Points
 	return func(split Split, index int, f, u []float64) {
 		random := options.stream(split, index)

@@ -5,6 +5,7 @@ package pde
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"sync"
@@ -41,6 +42,9 @@ type Problem struct {
 	// Counts are the usual numbers of samples. A closed form has no more.
 	Counts     [3]int
 	ClosedForm bool
+	// Symmetries turn an input and its solution into another such pair.
+	Symmetries []grid.Symmetry
+	periodic   [2]bool
 	// newSampler sets up one worker's solver.
 	newSampler func(g grid.Grid, options Options) sampler
 }
@@ -54,20 +58,39 @@ func Problems() []Problem {
 	unit, torus := grid.Span(0, 1, 85), grid.Axis{Points: 64, Step: twoPi / 64}
 	return []Problem{
 		{
-			"diffusion", grid.Grid{{Points: 50, Start: -2, Step: 0.08}, {Points: 50, Step: 0.01}},
-			spaceTime, [3]int{200, 50, 130}, true, decayingWave(1.24, 0),
+			Name: "diffusion", Grid: grid.Grid{{Points: 50, Start: -2, Step: 0.08}, {Points: 50, Step: 0.01}}, AxisNames: spaceTime,
+			Counts: [3]int{200, 50, 130}, ClosedForm: true, Symmetries: []grid.Symmetry{grid.Negate}, newSampler: decayingWave(1.24, 0),
 		},
 		{
-			"reaction-diffusion", grid.Grid{grid.Span(0, 2, 40), grid.Span(0, 1, 20)},
-			spaceTime, [3]int{200, 50, 130}, true, decayingWave(0.14, 1),
+			Name: "reaction-diffusion", Grid: grid.Grid{grid.Span(0, 2, 40), grid.Span(0, 1, 20)}, AxisNames: spaceTime,
+			Counts: [3]int{200, 50, 130}, ClosedForm: true, Symmetries: []grid.Symmetry{grid.Flip1}, newSampler: decayingWave(0.14, 1),
 		},
 		{
-			"burgers", grid.Grid{{Points: 64, Step: 16.0 / 1023}, {Points: 50, Step: 10.0 / 499}},
-			spaceTime, [3]int{800, 100, 100}, false, newBurgersSampler,
+			Name: "burgers", Grid: grid.Grid{{Points: 64, Step: 16.0 / 1023}, {Points: 50, Step: 10.0 / 499}}, AxisNames: spaceTime,
+			Counts: [3]int{800, 100, 100}, Symmetries: []grid.Symmetry{grid.Shift1, grid.OddFlip1},
+			periodic: [2]bool{true, false}, newSampler: newBurgersSampler,
 		},
-		{"darcy", grid.Grid{unit, unit}, space, [3]int{1000, 100, 100}, false, newDarcySampler},
-		{"navier-stokes", grid.Grid{torus, torus}, space, [3]int{4000, 200, 200}, false, newNavierStokesSampler},
+		{
+			Name: "darcy", Grid: grid.Grid{unit, unit}, AxisNames: space,
+			Counts: [3]int{1000, 100, 100}, Symmetries: []grid.Symmetry{grid.Flip1, grid.Flip2, grid.Transpose}, newSampler: newDarcySampler,
+		},
+		{ // the fixed initial vorticity leaves no symmetry
+			Name: "navier-stokes", Grid: grid.Grid{torus, torus}, AxisNames: space,
+			Counts: [3]int{4000, 200, 200}, periodic: [2]bool{true, true}, newSampler: newNavierStokesSampler,
+		},
 	}
+}
+
+// Covers reports whether an axis of g spans the problem's whole period, or reaches both
+// its ends. A stride that does not divide the axis leaves a part out.
+func (p Problem) Covers(g grid.Grid, axis int) bool {
+	length := func(a grid.Axis) float64 {
+		if p.periodic[axis] {
+			return a.Step * float64(a.Points)
+		}
+		return a.Last() - a.Start
+	}
+	return math.Abs(length(g[axis])/length(p.Grid[axis])-1) < 2e-3
 }
 
 // Find looks a benchmark up by name.

@@ -66,7 +66,7 @@ func TestReactionDiffusionMatchesPublicData(t *testing.T) {
 
 // The public first frame is zero, so each trajectory starts from its second.
 func TestBurgersMatchesPublicData(t *testing.T) {
-	solver := newBurgers(burgersPoints, burgersViscosity, 10.0/499/burgersSubsteps)
+	solver := newBurgers(burgersPoints, BurgersViscosity, 10.0/499/burgersSubsteps)
 	for public := range slices.Chunk(publicArray(t, "lno_burgers_samples.h5", "u"), 64*50) {
 		var start, want []float64
 		for row := range slices.Chunk(public, 50) {

@@ -18,7 +18,7 @@ type shortcut struct {
 
 var shortcuts = map[string]shortcut{
 	"problem":       {"problem", "benchmark `NAME`: diffusion, reaction-diffusion, burgers, darcy or navier-stokes", false},
-	"preset":        {"preset", "`NAME` of the benchmark's settings (default paper)", false},
+	"preset":        {"preset", "`NAME` of the settings to start from: paper (default) or best", false},
 	"model":         {"model.kind", "`KIND` of model: wlno (default), lno or fno", false},
 	"epochs":        {"train.epochs", "train for `N` epochs", false},
 	"samples":       {"data.samples", "use at most `N` samples of each split", false},

@@ -1,0 +1,98 @@
+package models
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/wlno/wlno/datasets/grid"
+	"github.com/wlno/wlno/internal/filterbank"
+)
+
+// WaveletConfig shapes WLNO's wavelet branch. The zero value is the paper's: one Haar
+// level. A list has one entry for both axes, or one for each.
+type WaveletConfig struct {
+	// Family is "haar", or "db2" to "db10".
+	Family string `json:"family" yaml:"family"`
+	// Levels counts the times that an axis is halved. One axis may have 0.
+	Levels []int `json:"levels" yaml:"levels,flow"`
+	// Boundary is "zero", "periodic" or "symmetric".
+	Boundary string `json:"boundary" yaml:"boundary"`
+	// Kernel holds the odd sides of a filter over each channel of each subband.
+	Kernel []int `json:"kernel" yaml:"kernel,flow"`
+	// MixSubbands gives a level one matrix over all its subbands, not one for each.
+	MixSubbands bool `json:"mix_subbands" yaml:"mix_subbands"`
+	// LearnFilters trains the filters, which stay orthogonal.
+	LearnFilters bool `json:"learn_filters" yaml:"learn_filters"`
+	// GateShift is added to the gate's initial value, −2.
+	GateShift float64 `json:"gate_shift" yaml:"gate_shift"`
+}
+
+const mostLevels, longestKernel = 24, 9
+
+func (w WaveletConfig) filled() WaveletConfig {
+	w.Family, w.Boundary = cmp.Or(w.Family, "haar"), cmp.Or(w.Boundary, filterbank.Zero)
+	w.Levels, w.Kernel = perAxis(w.Levels, 1), perAxis(w.Kernel, 1)
+	return w
+}
+
+// moments is 0 for an unknown family.
+func (w WaveletConfig) moments() int {
+	for moments := 1; moments <= filterbank.MostMoments; moments++ {
+		if w.Family == fmt.Sprint("db", moments) || w.Family == "haar" {
+			return moments
+		}
+	}
+	return 0
+}
+
+func (w WaveletConfig) check() error {
+	w = w.filled()
+	switch {
+	case w.moments() == 0:
+		return fmt.Errorf("model.wavelet.family is %q: use haar, or db2 to db%d", w.Family, filterbank.MostMoments)
+	case !slices.Contains([]string{filterbank.Zero, filterbank.Periodic, filterbank.Symmetric}, w.Boundary):
+		return fmt.Errorf("model.wavelet.boundary is %q: use zero, periodic or symmetric", w.Boundary)
+	case len(w.Levels) != gridAxes || slices.Min(w.Levels) < 0 || w.depth() < 1 || w.depth() > mostLevels:
+		return fmt.Errorf("model.wavelet.levels is %v: give 1 to %d for both axes or for each, where one may be 0", w.Levels, mostLevels)
+	case len(w.Kernel) != gridAxes || slices.ContainsFunc(w.Kernel, func(side int) bool { return side%2 != 1 || side > longestKernel }):
+		return fmt.Errorf("model.wavelet.kernel is %v: give an odd number up to %d, for both axes or for each", w.Kernel, longestKernel)
+	case !(math.Abs(w.GateShift) <= 20):
+		return fmt.Errorf("model.wavelet.gate_shift is %v: use a value from -20 to 20", w.GateShift)
+	}
+	return nil
+}
+
+func (w WaveletConfig) checkGrid(g grid.Grid) error {
+	levels := w.filled().Levels
+	most := []int{int(math.Log2(float64(g[0].Points))), int(math.Log2(float64(g[1].Points)))}
+	if levels[0] > most[0] || levels[1] > most[1] {
+		return fmt.Errorf("model.wavelet.levels is %v, but a %v grid holds at most %v: lower it, or use a finer grid", levels, g, most)
+	}
+	return nil
+}
+
+// The methods below need a filled config.
+
+func (w WaveletConfig) depth() int { return slices.Max(w.Levels) }
+
+func (w WaveletConfig) hasKernel() bool { return slices.Max(w.Kernel) > 1 }
+
+// singleHaar reports the paper's branch, which has faster code of its own.
+func (w WaveletConfig) singleHaar() bool {
+	return w.moments() == 1 && slices.Equal(w.Levels, []int{1, 1}) && w.Boundary == filterbank.Zero &&
+		!w.hasKernel() && !w.MixSubbands && !w.LearnFilters
+}
+
+// mixing gives a level's number of channel matrices, and their side.
+func (w WaveletConfig) mixing(level, width int) (groups, side int) {
+	bands := 2
+	if level < slices.Min(w.Levels) {
+		bands = 4
+	}
+	if w.MixSubbands {
+		return 1, bands * width
+	}
+	return bands, width
+}
