@@ -46,7 +46,22 @@ func TestTextsAgreeAndMarkOneSeed(t *testing.T) {
 func TestTheDocsShowTheCommittedResults(t *testing.T) {
 	rows, err := readRows(filepath.Join(testkit.Root(), "results"))
 	testkit.Must(t, err)
-	if len(rows) == 0 || !bytes.Contains(testkit.Read(t, testkit.Root(), "docs", "results.md"), markdown(rows)) {
+	page := testkit.Read(t, testkit.Root(), "docs", "results.md")
+	if len(rows) == 0 || !bytes.Contains(page, markdown(rows)) {
 		t.Error("docs/results.md does not hold the table of results/: run `make results`")
+	}
+	var paths []string
+	for _, folder := range []string{"best", "ablation", "few-samples"} {
+		found, _ := filepath.Glob(filepath.Join(testkit.Root(), "results", folder, "*", train.MetricsFile))
+		if paths = append(paths, found...); len(found) == 0 {
+			t.Errorf("results/%s holds no run", folder)
+		}
+	}
+	for _, path := range paths {
+		m, err := train.ReadMetrics(filepath.Dir(path))
+		testkit.Must(t, err)
+		if line := printed("| %.2e | %.2e |", m.Validation.Mean, m.Test.Mean); !bytes.Contains(page, []byte(line)) {
+			t.Errorf("docs/results.md lacks %s from %s: run `make results`", line, path)
+		}
 	}
 }
