@@ -69,6 +69,7 @@ func (c Config) Check() error {
 		oneOf("kernels", c.Kernels, "auto", "portable", "avx512", "avx2", "plain"),
 		oneOf("log", c.Log, "text", "json"),
 		c.Model.Check(),
+		c.checkGiven(),
 		within("train.epochs", t.Epochs, 1, math.MaxInt32),
 		within("train.batch_size", t.BatchSize, 1, math.MaxInt32),
 		within("train.learning_rate", t.LearningRate, 1e-30, 1e30),
@@ -94,6 +95,18 @@ func (c Config) Check() error {
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// checkGiven refuses the blanks that package models would take for the paper's settings,
+// whatever the preset says.
+func (c Config) checkGiven() error {
+	m, w := c.Model, c.Model.Wavelet
+	keys := []string{"laplace", "norm", "padding", "wavelet.family", "wavelet.levels", "wavelet.boundary", "wavelet.kernel"}
+	lengths := []int{len(m.Laplace), len(m.Norm), len(m.Padding), len(w.Family), len(w.Levels), len(w.Boundary), len(w.Kernel)}
+	if at := slices.Index(lengths, 0); at >= 0 {
+		return fmt.Errorf("model.%s is empty: give a value, or leave the key out", keys[at])
 	}
 	return nil
 }

@@ -68,6 +68,7 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		"train: {learning_rate: .nan}":                 {"train.learning_rate", "NaN"},
 		"seed: -1":                                     {"seed", "-1"},
 		"model: {poles: [4]}":                          {"model.poles", "two axes"},
+		"model: {wavelet: {boundary: }}":               {"model.wavelet.boundary", "empty"},
 		"preset: finest":                               {"preset", "paper, best"},
 		"model: {wavelet: {family: sym4}}":             {"model.wavelet.family", "db10"},
 		"model: {wavelet: {levels: 0}}":                {"model.wavelet.levels"},
