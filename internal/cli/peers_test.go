@@ -106,7 +106,7 @@ func TestTorchrunLaunchesIt(t *testing.T) {
 	succeed(t, exactly(t, "2", "-out", "one")...)
 	command, log := process(t, exactly(t, "2", "-out", "two")...)
 	command.Path, command.Args = python, append([]string{
-		python, "-m", "torch.distributed.run", "--no_python", "--nproc_per_node=2", "--master_addr=127.0.0.1", "--master_port=" + freePort(t),
+		python, "-m", "torch.distributed.run", "--no-python", "--nproc-per-node=2", "--master-addr=127.0.0.1", "--master-port=" + freePort(t),
 	}, command.Args...)
 	if err := command.Run(); err != nil {
 		t.Fatalf("%v\n%s", err, log)
