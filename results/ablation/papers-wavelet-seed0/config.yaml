@@ -27,7 +27,7 @@ model:
     learn_filters: false
     gate_shift: 2
 train:
-  epochs: 25
+  epochs: 36
   batch_size: 10
   learning_rate: 0.015
   weight_decay: 0.01
