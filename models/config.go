@@ -144,21 +144,3 @@ func (c Config) on(g grid.Grid) Config {
 	}
 	return c
 }
-
-// Weights counts the real numbers in the blocks, which hold nearly all of them.
-// It is a float so that absurd settings can be judged without overflow.
-func (c Config) Weights(g grid.Grid) float64 {
-	c = c.on(g)
-	perPair := 1.0
-	if c.Laplace != none {
-		perPair += 2 * float64(c.Poles[0]+c.Poles[1]+c.Poles[0]*c.Poles[1])
-	}
-	for level := 0; c.Kind == WLNO && level < c.Wavelet.depth(); level++ {
-		groups, side := c.Wavelet.mixing(level, 1)
-		perPair += float64(groups * side * side)
-	}
-	if len(c.FourierModes) > 0 {
-		perPair += 4 * float64(c.FourierModes[0]*c.FourierModes[1])
-	}
-	return float64(c.Width) * (perPair*float64(c.Width*c.Layers) + float64(c.Hidden))
-}

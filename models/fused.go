@@ -2,6 +2,7 @@ package models
 
 import (
 	"slices"
+	"sync"
 
 	tw "github.com/wlno/wlno/torchwrap"
 )
@@ -24,6 +25,7 @@ func (o *Operator) forwardFused(f *tw.Tensor, p *plan) *tw.Tensor {
 func (b block) applyFused(k tw.Kernels, v *tw.Tensor, p *plan, activate bool) *tw.Tensor {
 	next := tw.Synthesis{Weight: b.bypass.weight, Bias: b.bypass.bias, Normalise: b.normalise, Activate: activate}
 	input := b.respondInBases(k, v, p, &next)
+	normal := sync.OnceValue(func() *tw.Tensor { return b.norm(v) })
 	switch w := b.wavelet; {
 	case w == nil:
 	case w.config.singleHaar():
@@ -31,10 +33,10 @@ func (b block) applyFused(k tw.Kernels, v *tw.Tensor, p *plan, activate bool) *t
 	case w.angles == nil:
 		input, next.Extra = k.Pyramid(input, w.pyramid(p), w.periodic())
 	default:
-		next.Extra = w.apply(b.norm(v), p)
+		next.Extra = w.apply(normal(), p)
 	}
 	if b.laplace != nil && b.laplace.isExact {
-		next.Extra = plus(next.Extra, b.laplace.exact(b.norm(v), p))
+		next.Extra = plus(next.Extra, b.laplace.exact(normal(), p))
 	}
 	return k.Synthesise(input, next)
 }

@@ -69,7 +69,8 @@ func (m *Model) Predict(inputs datasets.Fields) (datasets.Fields, error) {
 	batch := max(1, (1<<22)/(working.Points()*spec.Width))
 	if batch == 1 {
 		what := fmt.Sprintf("a prediction on a %v grid", working)
-		if err := memory.Require(activationBytes(spec.Config, m.operator.Backend(), working, 1, 1), what, "use a coarser grid"); err != nil {
+		backend := m.operator.Backend()
+		if err := memory.Require(bytesPerValue(backend)*spec.Activations(backend, working, 1, false), what, "use a coarser grid"); err != nil {
 			return datasets.Fields{}, err
 		}
 	}

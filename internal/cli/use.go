@@ -47,6 +47,7 @@ func (u *use) readFlags() (err error) {
 
 func (u *use) open(openSource func(datasets.Selection, datasets.Expectation) (*datasets.Source, error)) (err error) {
 	tw.SetThreads(u.config.Threads)
+	tw.AllowTF32(u.config.TF32)
 	if u.model, err = train.Load(u.run, train.LoadOptions{Device: u.config.Device, Kernels: u.config.Kernels, Transfer: u.transfer}); err != nil {
 		return err
 	}

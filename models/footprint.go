@@ -1,0 +1,54 @@
+package models
+
+import (
+	"github.com/wlno/wlno/datasets/grid"
+	tw "github.com/wlno/wlno/torchwrap"
+)
+
+// These sizes are floats, so that absurd settings can be judged without overflow.
+
+// Weights counts the real numbers in the blocks, which hold nearly all of them.
+func (c Config) Weights(g grid.Grid) float64 {
+	c = c.on(g)
+	perPair := 1.0
+	if c.Laplace != none {
+		perPair += 2 * float64(c.Poles[0]+c.Poles[1]+c.Poles[0]*c.Poles[1])
+	}
+	for level := 0; c.Kind == WLNO && level < c.Wavelet.depth(); level++ {
+		groups, side := c.Wavelet.mixing(level, 1)
+		perPair += float64(groups * side * side)
+	}
+	if len(c.FourierModes) > 0 {
+		perPair += 4 * float64(c.FourierModes[0]*c.FourierModes[1])
+	}
+	return float64(c.Width) * (perPair*float64(c.Width*c.Layers) + float64(c.Hidden))
+}
+
+// Activations estimates the real numbers that a pass over a batch holds at once.
+// It keeps those of every block when training, and of one otherwise.
+func (c Config) Activations(backend tw.Backend, g grid.Grid, batch int, training bool) float64 {
+	c = c.on(g)
+	g = c.Padded(g)
+	width, blocks := float64(c.Width), 1.0
+	if training {
+		blocks = float64(c.Layers)
+	}
+	perPoint := width * (4*blocks + 4)
+	if !backend.Fused() {
+		perPoint = width*(14*blocks+8) + 4*float64(c.Hidden)
+	}
+	if c.Laplace == exact || c.Laplace == published && len(c.FourierModes) == 0 { // the poles' transfer function
+		perPoint += (blocks + 2) * width * width / float64(batch)
+	}
+	if c.Laplace == exact { // the mixed terms' amplitudes, for each pair of channels
+		perPoint += (blocks + 2) * 12 * width * width * (float64(c.Poles[0])/float64(g[0].Points) + float64(c.Poles[1])/float64(g[1].Points))
+	}
+	if c.Kind == WLNO && !c.Wavelet.singleHaar() {
+		fields := 2.0 // the bands of all levels
+		if !backend.Fused() || c.Wavelet.LearnFilters {
+			fields = 12
+		}
+		perPoint += fields * width * blocks
+	}
+	return perPoint * float64(batch) * float64(g[0].Points) * float64(g[1].Points)
+}
