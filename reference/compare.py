@@ -16,7 +16,10 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-PRESETS = ["diffusion", "reaction-diffusion", "burgers", "darcy", "navier-stokes"]
+PROBLEMS = ["diffusion", "reaction-diffusion", "burgers", "darcy", "navier-stokes"]
+# These two are timed at larger sizes than their presets': those of WORKLOADS in bench.py.
+ENLARGED = ["darcy", "navier-stokes"]
+LARGER_SIZES = ["model.width=32", "model.poles=4,4", "model.fourier_modes=12,12", "train.batch_size=20"]
 CORES = len(os.sched_getaffinity(0))
 STEP, PREDICT, PEAK = "step_seconds", "predict_seconds", "peak_mib"
 
@@ -41,7 +44,8 @@ class Contender:
 
 
 def ours(program: str, problem: str, *flags: str) -> Contender:
-    return Contender("wlno", [program, "bench", "-json", "-device", "cpu", "-problem", problem, *flags])
+    sizes = [f"-set={size}" for size in LARGER_SIZES if problem in ENLARGED]
+    return Contender("wlno", [program, "bench", "-json", "-device", "cpu", "-problem", problem, *sizes, *flags])
 
 
 def peer(problem: str, form: str, *flags: str) -> Contender:
@@ -99,20 +103,20 @@ def table(*rows: list[str]) -> None:
     print(flush=True)
 
 
-def compare_presets(program: str, rounds: int, compiled: bool) -> dict[str, Contender]:
-    speed = [["Preset", "wlno, ms", "Fastest PyTorch, ms", "Its form", "Ratio", "Dense form, ms", "Ratio"]]
-    memory = [["Preset", "wlno, MiB", "Leanest PyTorch, MiB", "Share"]]
-    threads = [["Preset", "One thread, ms", "Two threads, ms", "Ratio", "Portable path, ms"]]
+def compare_workloads(program: str, rounds: int, compiled: bool) -> dict[str, Contender]:
+    speed = [["Workload", "wlno, ms", "Fastest PyTorch, ms", "Its form", "Ratio", "Dense form, ms", "Ratio"]]
+    memory = [["Workload", "wlno, MiB", "Leanest PyTorch, MiB", "Share"]]
+    threads = [["Workload", "One thread, ms", "Two threads, ms", "Ratio", "Portable path, ms"]]
     others = [["Measure", "wlno, ms", "PyTorch, ms", "Its form", "Ratio"]]
     measured = {}
-    for problem in PRESETS:
+    for problem in PROBLEMS:
         measured[problem] = fused = ours(program, problem)
         one = ours(program, problem, "-threads", "1")
         two = ours(program, problem, "-threads", "2")
         portable = ours(program, problem, "-set", "kernels=portable", "-steps", "3")
         cheap = [*variants(problem, "compressed", compiled), peer(problem, "separable")]
         lean = peer(problem, "compressed", "--lean", "--steps=1")
-        dense = [peer(problem, "dense")] if problem in PRESETS[:2] else []
+        dense = [peer(problem, "dense")] if problem in PROBLEMS[:2] else []
         race(rounds, [fused], cheap, *[dense] * len(dense))
         race(2 * rounds, [one, two])  # a small ratio needs more rounds, and these are cheap
         race(1, [portable, lean])
@@ -136,7 +140,7 @@ def compare_presets(program: str, rounds: int, compiled: bool) -> dict[str, Cont
 
 
 def compare_sizes(program: str, rounds: int) -> None:
-    rows = [["Preset", "Ten times the", "Time ratio", "Memory ratio"]]
+    rows = [["Workload", "Ten times the", "Time ratio", "Memory ratio"]]
     for problem, grid, batch in [("darcy", "269x269", 200), ("diffusion", "158x158", 500)]:
         base = ours(program, problem)
         larger = {
@@ -154,7 +158,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--no-compile", action="store_true")
     args = parser.parse_args()
-    measured = compare_presets(args.program, args.rounds, not args.no_compile)
+    measured = compare_workloads(args.program, args.rounds, not args.no_compile)
     compare_sizes(args.program, args.rounds)
     rate, most = darcy_flops() / measured["darcy"].best(STEP), sgemm_rate()
     print(f"Darcy runs at {rate / 1e9:.0f} GFLOP/s: {rate / most:.0%} of SGEMM's {most / 1e9:.0f} GFLOP/s.")

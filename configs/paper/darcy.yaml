@@ -1,11 +1,12 @@
-# The paper gives no settings for this problem.
+# The paper gives no settings for this problem. These were chosen on validation: see docs/results.md.
 model:
-  width: 32
+  width: 16
   layers: 4
+  poles: [2, 2]
   fourier_modes: [12, 12]
 train:
-  epochs: 60
-  batch_size: 20
+  epochs: 160
+  batch_size: 5
   learning_rate: 0.005
   weight_decay: 0.00001
   schedule: cosine

@@ -1,14 +1,15 @@
-# The paper gives no settings for this problem. These are provisional: see docs/results.md.
+# The paper gives no settings for this problem. These were chosen on validation: see docs/results.md.
 model:
-  width: 32
+  width: 16
   layers: 4
-  fourier_modes: [12, 12]
+  poles: [2, 2] # the transient of 4×4 is noisy at this learning rate
+  fourier_modes: [8, 8]
 train:
-  epochs: 90
-  batch_size: 20
-  learning_rate: 0.005
+  epochs: 80
+  batch_size: 5
+  learning_rate: 0.007
   weight_decay: 0.00001
   schedule: cosine
   normalise_input: channel
   normalise_target: channel
-  unit_axes: false
+  unit_axes: true
