@@ -65,3 +65,24 @@ func TestTheDocsShowTheCommittedResults(t *testing.T) {
 		}
 	}
 }
+
+func TestCommittedRunsCanBeRepeated(t *testing.T) {
+	results := filepath.Join(testkit.Root(), "results")
+	paths, _ := filepath.Glob(filepath.Join(results, "*", "*", train.ConfigFile))
+	if len(paths) == 0 {
+		t.Fatal("results/ holds no run")
+	}
+	for _, path := range paths {
+		stored, err := configs.Load(configs.Sources{Files: []string{path}})
+		testkit.Must(t, err)
+		if filepath.Dir(path) != runFolder(results, stored.Problem, stored.Model.Kind, stored.Seed) {
+			continue // not one of the table's
+		}
+		values := map[string]any{"problem": stored.Problem, "model.kind": stored.Model.Kind, "seed": stored.Seed}
+		preset, err := configs.Load(configs.Sources{Values: values})
+		testkit.Must(t, err)
+		if differences := preset.Differences(stored); len(differences) > 0 {
+			t.Errorf("%s does not have its preset's settings: %v", path, differences)
+		}
+	}
+}

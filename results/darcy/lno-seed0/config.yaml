@@ -41,7 +41,6 @@ train:
   step_epochs: 100
   step_factor: 0.5
   normalise_input: channel
-  input_scale: 1
   normalise_target: point
   unit_axes: false
   checkpoint_seconds: 60

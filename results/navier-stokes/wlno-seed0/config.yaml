@@ -41,7 +41,6 @@ train:
   step_epochs: 100
   step_factor: 0.5
   normalise_input: channel
-  input_scale: 1
   normalise_target: channel
   unit_axes: true
   checkpoint_seconds: 60
