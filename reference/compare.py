@@ -45,7 +45,8 @@ class Contender:
 
 def ours(program: str, problem: str, *flags: str) -> Contender:
     sizes = [f"-set={size}" for size in LARGER_SIZES if problem in ENLARGED]
-    return Contender("wlno", [program, "bench", "-json", "-device", "cpu", "-problem", problem, *sizes, *flags])
+    command = [program, "bench", "-json", "-device", "cpu", "-problem", problem]
+    return Contender("wlno", [*command, *sizes, *flags])
 
 
 def peer(problem: str, form: str, *flags: str) -> Contender:
