@@ -63,7 +63,9 @@ func newTrainer(config configs.Config, backend tw.Backend, splits *datasets.Spli
 		description: splits.Description,
 	}}
 	if err := tw.Run(func() {
-		t.objective = newObjective(t.model, data, config)
+		if len(config.Train.Symmetries) == 0 { // otherwise each epoch makes its own
+			t.objective = newObjective(t.model, data, config)
+		}
 		t.optimiser = newAdam(operator, config.Train.WeightDecay, config.Train.Optimiser == "adamw")
 		t.sums = tw.Zeros(tw.Float64, backend.Device, len(t.Sums)).Retain()
 		for _, weight := range t.model.weights() {
