@@ -75,13 +75,12 @@ func TestCommittedRunsCanBeRepeated(t *testing.T) {
 	for _, path := range paths {
 		stored, err := configs.Load(configs.Sources{Files: []string{path}})
 		testkit.Must(t, err)
-		if filepath.Dir(path) != runFolder(results, stored.Problem, stored.Model.Kind, stored.Seed) {
+		runs, err := Request{Folder: results, Problems: []string{stored.Problem}, Models: []string{stored.Model.Kind}, Seeds: []uint64{stored.Seed}}.Runs()
+		testkit.Must(t, err)
+		if runs[0].Folder != filepath.Dir(path) {
 			continue // not one of the table's
 		}
-		values := map[string]any{"problem": stored.Problem, "model.kind": stored.Model.Kind, "seed": stored.Seed}
-		preset, err := configs.Load(configs.Sources{Values: values})
-		testkit.Must(t, err)
-		if differences := preset.Differences(stored); len(differences) > 0 {
+		if differences := runs[0].Config.Differences(stored); len(differences) > 0 {
 			t.Errorf("%s does not have its preset's settings: %v", path, differences)
 		}
 	}
