@@ -28,11 +28,8 @@ func trainCommand(c *call) error {
 		return usagef("-resume and -overwrite contradict each other: give one")
 	}
 	config, err := c.load(sources)
-	// A run's own settings need not be repeated. But until it has a checkpoint, a call
-	// that names its data starts afresh, without them.
-	if saved := filepath.Join(options.Folder, train.ConfigFile); err == nil && options.Resume && options.Folder != "" && isFile(saved) &&
-		(isFile(filepath.Join(options.Folder, train.CheckpointFile)) || !namesData(config)) {
-		sources.Files = append([]string{saved}, sources.Files...)
+	if err == nil && inheritsSettings(options, config) {
+		sources.Files = append([]string{filepath.Join(options.Folder, train.ConfigFile)}, sources.Files...)
 		config, err = c.load(sources)
 	}
 	if err != nil {
@@ -61,6 +58,16 @@ func trainCommand(c *call) error {
 	}
 	c.printf("test error %s, from epoch %d of %d\nsaved in %s\n", formatScore(metrics.Test), metrics.BestEpoch, metrics.Epochs, options.Folder)
 	return nil
+}
+
+// inheritsSettings spares a resumed run from repeating its own settings. But until it has a
+// checkpoint, a call that names its data starts afresh, without them.
+func inheritsSettings(options train.Options, config configs.Config) bool {
+	holds := func(name string) bool { return isFile(filepath.Join(options.Folder, name)) }
+	if !options.Resume || options.Folder == "" || !holds(train.ConfigFile) {
+		return false
+	}
+	return holds(train.CheckpointFile) || !namesData(config)
 }
 
 func namesData(config configs.Config) bool { return config.Problem != "" || len(config.Data.Files) > 0 }
