@@ -29,6 +29,6 @@ listing() {
 export LC_ALL=C
 insert docs/results.md table <results/table.md
 grep '^|' results/table.md | cut -d'|' -f1-5,7,13 | insert README.md table
-for folder in best ablation few-samples; do
+for folder in single-block longer best ablation few-samples; do
   listing "results/$folder" | insert docs/results.md "$folder"
 done
