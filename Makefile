@@ -22,7 +22,7 @@ test: setup
 lint: setup
 	$(ENV) scripts/lint.sh
 
-# wlno beside PyTorch. It takes about 20 minutes, and needs an idle machine.
+# wlno beside PyTorch. It takes 20 minutes or more, and needs an idle machine.
 bench: build
 	. scripts/packages.sh && python_environment $(BUILD)/peers torch numpy neuraloperator
 	$(BUILD)/peers/bin/python reference/compare.py bin/wlno $(ARGS)

@@ -15,7 +15,6 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
 
 KEEP_HEAP = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": "20000000000"}
 if "--lean" not in sys.argv and not KEEP_HEAP.keys() <= os.environ.keys():
@@ -24,15 +23,7 @@ if "--lean" not in sys.argv and not KEEP_HEAP.keys() <= os.environ.keys():
 import torch  # noqa: E402
 
 import wlno  # noqa: E402
-
-# name: (batch, H, W), model
-WORKLOADS: dict[str, tuple[tuple[int, int, int], dict[str, Any]]] = {
-    "diffusion": ((50, 50, 50), dict(width=16)),
-    "reaction-diffusion": ((50, 40, 20), dict(width=48)),
-    "burgers": ((10, 64, 50), dict(width=16, layers=4, fourier_modes=(4, 4))),
-    "darcy": ((20, 85, 85), dict(width=32, layers=4, fourier_modes=(12, 12))),
-    "navier-stokes": ((20, 64, 64), dict(width=32, layers=4, fourier_modes=(12, 12))),
-}
+from workloads import WORKLOADS, Workload  # noqa: E402
 
 
 def median_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -44,7 +35,7 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(seconds[2:])
 
 
-def neuraloperator_fno(width: int, layers: int, fourier_modes: tuple[int, int]) -> torch.nn.Module:
+def neuraloperator_fno(sizes: Workload) -> torch.nn.Module:
     """As near to our FNO as the package allows. It counts modes of both signs, so 12 is 24 there.
 
     Its channel MLPs are off and its lift is as narrow as it can be, both of which save it time.
@@ -52,14 +43,14 @@ def neuraloperator_fno(width: int, layers: int, fourier_modes: tuple[int, int]) 
     from neuralop.models import FNO
 
     return FNO(
-        n_modes=(2 * fourier_modes[0], 2 * fourier_modes[1] - 2),
+        n_modes=(2 * sizes.fourier_modes[0], 2 * sizes.fourier_modes[1] - 2),
         in_channels=1,
         out_channels=1,
-        hidden_channels=width,
-        n_layers=layers,
+        hidden_channels=sizes.width,
+        n_layers=sizes.layers,
         use_channel_mlp=False,
         lifting_channel_ratio=0,
-        projection_channel_ratio=128 // width,
+        projection_channel_ratio=128 // sizes.width,
     )
 
 
@@ -74,14 +65,16 @@ def main() -> None:
     args = parser.parse_args()
 
     torch.set_num_threads(args.threads)
-    (batch, rows, columns), options = WORKLOADS[args.workload]
+    sizes = WORKLOADS[args.workload]
     if args.form == "neuraloperator":
-        model, axes = neuraloperator_fno(**options), []
-        f, u = torch.randn(2, batch, 1, rows, columns)
+        model, axes = neuraloperator_fno(sizes), []
+        f, u = torch.randn(2, sizes.batch, 1, *sizes.grid)
     else:
-        model = wlno.Operator(form=args.form, **options)
-        axes = [torch.linspace(0, 1, n) for n in (rows, columns)]
-        f, u = torch.randn(2, batch, rows, columns, 1)
+        model = wlno.Operator(
+            sizes.width, sizes.poles, sizes.layers, sizes.fourier_modes or None, form=args.form
+        )
+        axes = [torch.linspace(0, 1, n) for n in sizes.grid]
+        f, u = torch.randn(2, sizes.batch, *sizes.grid, 1)
     optimiser = wlno.Adam(model.parameters(), lr=2e-3)
     forward: Callable[..., torch.Tensor] = model
     if args.compile:
@@ -95,7 +88,7 @@ def main() -> None:
 
     result = {"torch": torch.__version__, "step_seconds": median_seconds(step, args.steps)}
     result["peak_mib"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    if args.workload == "darcy":
+    if sizes.problem == "darcy":
         with torch.no_grad():
             result["predict_seconds"] = median_seconds(lambda: forward(f[:1], *axes), args.steps)
     print(json.dumps(result))

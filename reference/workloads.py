@@ -1,0 +1,37 @@
+"""The sizes at which wlno and PyTorch are timed. Both programs take them from here."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Workload:
+    problem: str
+    batch: int
+    grid: tuple[int, int]
+    width: int
+    layers: int = 1
+    poles: tuple[int, int] = (4, 4)
+    fourier_modes: tuple[int, ...] = ()
+
+    def wlno_flags(self) -> list[str]:
+        settings = {
+            "train.batch_size": self.batch,
+            "model.width": self.width,
+            "model.layers": self.layers,
+            "model.poles": ",".join(map(str, self.poles)),
+            "model.fourier_modes": ",".join(map(str, self.fourier_modes)),
+        }
+        flags = [f"-problem={self.problem}", f"-grid={self.grid[0]}x{self.grid[1]}"]
+        return flags + [f"-set={key}={value}" for key, value in settings.items()]
+
+
+# The five paper presets, and two of them at the width and batch that are usual for an FNO.
+WORKLOADS = {
+    "diffusion": Workload("diffusion", 50, (50, 50), 16),
+    "reaction-diffusion": Workload("reaction-diffusion", 50, (40, 20), 48),
+    "burgers": Workload("burgers", 10, (64, 50), 16, 4, (4, 4), (4, 4)),
+    "darcy": Workload("darcy", 5, (85, 85), 16, 4, (2, 2), (12, 12)),
+    "navier-stokes": Workload("navier-stokes", 5, (64, 64), 16, 4, (2, 2), (8, 8)),
+    "large-darcy": Workload("darcy", 20, (85, 85), 32, 4, (4, 4), (12, 12)),
+    "large-navier-stokes": Workload("navier-stokes", 20, (64, 64), 32, 4, (4, 4), (12, 12)),
+}
