@@ -16,6 +16,7 @@ import (
 
 	"github.com/wlno/wlno/datasets"
 	"github.com/wlno/wlno/datasets/grid"
+	"github.com/wlno/wlno/datasets/pde"
 	"github.com/wlno/wlno/models"
 )
 
@@ -47,6 +48,7 @@ type Training struct {
 	Optimiser         string          `yaml:"optimiser"`
 	ClipNorm          float64         `yaml:"clip_norm"`
 	H1                float64         `yaml:"h1"`
+	Squared           bool            `yaml:"squared"`
 	ResidualWeight    float64         `yaml:"residual_weight"`
 	Symmetries        []grid.Symmetry `yaml:"symmetries,flow"`
 	Schedule          string          `yaml:"schedule"`
@@ -60,6 +62,17 @@ type Training struct {
 	PeerSeconds       float64         `yaml:"peer_seconds"`
 	LimitWeakSamples  bool            `yaml:"limit_weak_samples"`
 	Init              string          `yaml:"init"`
+	Unroll            int             `yaml:"unroll"`
+	Noise             float64         `yaml:"noise"`
+	Conserve          []string        `yaml:"conserve,flow"`
+}
+
+// Steps reports whether the settings ask for a model that steps in time.
+func (c Config) Steps() bool { return len(c.Data.State) > 0 || problemSteps(c.Problem) }
+
+func problemSteps(name string) bool {
+	problem, _ := pde.Find(name) // Load reports an unknown one
+	return problem.Steps()
 }
 
 // Check reports the first setting that is wrong whatever the data and the machine.
@@ -90,6 +103,10 @@ func (c Config) Check() error {
 		oneOf("train.normalise_target", t.NormaliseTarget, "none", "channel", "point"),
 		within("train.checkpoint_seconds", t.CheckpointSeconds, 0, 1e9),
 		within("train.peer_seconds", t.PeerSeconds, 1, 1e6),
+		within("train.unroll", t.Unroll, 0, 1<<14),
+		within("train.noise", t.Noise, 0, 1e3),
+		within("data.frame_stride", c.Data.FrameStride, 0, 1<<14-1),
+		within("data.horizon", c.Data.Horizon, 0, math.MaxInt32),
 		within("data.train", c.Data.Train, 0, math.MaxInt32),
 		within("data.validation", c.Data.Validation, 0, math.MaxInt32),
 		within("data.test", c.Data.Test, 0, math.MaxInt32),

@@ -3,7 +3,7 @@
 
 version: 2 # of this format
 problem: "" # a benchmark, such as darcy or duffing; empty for your own arrays
-preset: paper # or best, which is the default for your own arrays unless they are samples on two axes
+preset: paper # or best, which is the default for your own arrays unless they are pairs of fields on two axes
 seed: 0 # of the initial weights and the order of batches
 device: auto # auto, cpu, cuda or cuda:N
 threads: 0 # 0 is OMP_NUM_THREADS, or else one per core
@@ -52,6 +52,7 @@ train:
   optimiser: adam # adds the decay to the gradient; adamw and soap shrink the weights instead
   clip_norm: 0 # if not 0, the most that the gradient's norm may be
   h1: 0 # the share of the loss that is relative H1; the rest is relative L2
+  squared: false # square each sample's error, so that the hardest weigh most
   residual_weight: 0 # darcy and burgers: the weight of the equation's residual in the loss
   # Changes of input and target that keep a pair true, drawn anew each epoch: flip_N,
   # odd_flip_N (with a change of sign) or shift_N along axis N; transpose, which swaps
@@ -71,17 +72,23 @@ train:
   # below a quarter of the median.
   limit_weak_samples: true
   init: "" # a run folder or model file whose weights and normalisers to start from
+  # The rest of this section is for a model that steps in time.
+  unroll: 1 # the steps of a training example; the gradient goes through all of them
+  noise: 0 # added to the states that an example starts from, in typical changes over one step
+  conserve: [] # the fields of the state whose mean a step keeps; all; or auto, for those that keep it in training
 
 data:
   files: [] # names or patterns; without any, a benchmark is generated
   input: [] # names of arrays, or patterns such as "*/u"; each adds channels
   target: []
+  state: [] # in place of target: the fields that evolve, for a model that steps in time
+  frame_stride: 0 # keep every n-th frame of the state; 0 is every one, or as a trained model needs
   layout: [] # such as nxy, xyn or nctx; needed only where names and shapes leave doubt
   target_layout: [] # by default, the same as layout
   axes: [] # an array of coordinates for each axis; by default the file's own, or [0, 1]
   periodic: [] # the axes that wrap round
   stride: [] # keep every n-th point
-  given_frames: 0 # when an array is both input and target: its first frames, 0 meaning 1
+  given_frames: 0 # the first frames of an array that is both input and target, or the frames that a step sees; 0 means 1
   mask: "" # an array that is 0 in the cells to leave out
   missing: refuse # a NaN that its file does not declare, and that not all samples have; or mask
   by_shape: false # ignore the files' dimension names and coordinates
@@ -90,12 +97,13 @@ data:
   test_target: []
   # Samples per split. 0 is the benchmark's number; for your arrays it is the last
   # tenth for test, the tenth before it for validation, and the rest for training.
-  # Of one long record, they count points.
+  # With a state they count trajectories, and of one long record they count points in time.
   train: 0
   validation: 0
   test: 0
   window: 0 # one long record: the points of a training window; 0 is up to 1024
   warm_up: 0 # how many of them are not scored; 0 is a quarter of your window, or else up to 256
+  horizon: 0 # the steps of each rollout in validation and test; 0 is up to 100
   samples: 0 # if not 0, a cap on each split
   shuffle: false # shuffle your samples before splitting them
   seed: 0 # of generated data and of that shuffle

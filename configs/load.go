@@ -13,7 +13,6 @@ import (
 
 	"github.com/spf13/viper"
 
-	"github.com/wlno/wlno/datasets/pde"
 	"github.com/wlno/wlno/internal/textfile"
 	"github.com/wlno/wlno/models"
 )
@@ -62,6 +61,7 @@ func Load(sources Sources) (Config, error) {
 			return Config{}, err
 		}
 	}
+	sources.Job.Steps = sources.Job.Steps || len(listOf(settings.Get("data.state"), true)) > 0 || problemSteps(settings.GetString("problem"))
 	if _, chosen := overrides["preset"]; !chosen {
 		settings.Set("preset", sources.Job.defaultPreset())
 	}
@@ -81,6 +81,11 @@ func Load(sources Sources) (Config, error) {
 	config, err := decode(settings)
 	if err != nil {
 		return Config{}, err
+	}
+	if _, chosen := overrides["model.fourier_modes"]; !chosen && sources.Model == nil && sources.Job.Steps && len(config.Model.FourierModes) == len(sources.Job.Shape) {
+		for axis, points := range sources.Job.Shape { // a small grid holds fewer than the preset's
+			config.Model.FourierModes[axis] = min(config.Model.FourierModes[axis], points/2)
+		}
 	}
 	return config, config.Check()
 }
@@ -121,25 +126,9 @@ func addPreset(settings *viper.Viper, job Job) error {
 	if err := oneOf("preset", name, "paper", "best"); err != nil {
 		return err
 	}
-	var files []string
-	if name == "best" {
-		if files = []string{"best/common"}; job.Driven {
-			files = append(files, "best/driven")
-		}
-	}
-	if problem != "" {
-		found, err := pde.Find(problem)
-		if err != nil {
-			return err
-		}
-		switch files = append(files, "benchmarks"); {
-		case len(found.Grid) > 1:
-			files = append(files, name+"/"+problem)
-		case name == "paper":
-			files = append(files, "paper/forced", "paper/"+problem)
-		default:
-			files = append(files, "best/driven", "best/forced")
-		}
+	files, err := job.presetFiles(name, problem)
+	if err != nil {
+		return err
 	}
 	for _, file := range files {
 		preset, err := embedded(file + ".yaml")

@@ -62,6 +62,7 @@ func TestEncodingsAndLineEndsDoNotMatter(t *testing.T) {
 
 func TestWrongSettingsAreNamed(t *testing.T) {
 	for text, words := range map[string][]string{
+		"train: {lr: 3}":                               {`"train.lr"`, `"train.learning_rate"`},
 		"train: {epoch: 3}":                            {`"train.epoch"`, `"train.epochs"`},
 		"width: 3":                                     {`"model.width"`},
 		"train: {epochs: 2.5}":                         {"train.epochs", "2.5", "whole"},
@@ -105,7 +106,7 @@ func FuzzParse(f *testing.F) {
 func TestChoicesTakeAnyCase(t *testing.T) {
 	config, err := Load(Sources{Values: map[string]any{"problem": "Darcy", "preset": "Best", "model.kind": "WLNO", "train.optimiser": "AdamW", "data.cache": "A"}})
 	testkit.Must(t, err)
-	if got := fmt.Sprint(config.Problem, config.Preset, config.Model.Kind, config.Train.Epochs, config.Data.Cache); got != "darcybestwlno60A" {
+	if got := fmt.Sprint(config.Problem, config.Preset, config.Model.Kind, config.Train.Optimiser, config.Data.Cache); got != "darcybestwlnoadamwA" {
 		t.Errorf("got %s", got)
 	}
 }

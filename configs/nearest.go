@@ -8,7 +8,12 @@ import (
 // nearest also compares the names without their sections, so that "epochs" finds "train.epochs".
 func nearest(name string, known []string) string {
 	last := func(key string) string { return key[strings.LastIndex(key, ".")+1:] }
-	distance := func(key string) int { return min(editDistance(name, key), 1+editDistance(last(name), last(key))) }
+	distance := func(key string) int {
+		if first, second, found := strings.Cut(last(key), "_"); found && last(name) == first[:1]+second[:1] {
+			return 1 // initials, as in lr
+		}
+		return min(editDistance(name, key), 1+editDistance(last(name), last(key)))
+	}
 	return slices.MinFunc(known, func(a, b string) int { return distance(a) - distance(b) })
 }
 

@@ -19,7 +19,7 @@ func prepareBenchmarkFiles(problem pde.Problem, s Settings, expected Expectation
 	if !expected.trained() {
 		expected = Expectation{Description: Description{AxisNames: problem.AxisNames, Axes: axesOf(problem)}, Grid: problem.Grid}
 	}
-	if len(s.Input)+len(s.Target) > 0 {
+	if len(s.Input)+len(s.Target)+len(s.State) > 0 {
 		return prepareArrays(s, expected)
 	}
 	if problem.Name == "navier-stokes" && len(s.Files) == 1 {
@@ -30,8 +30,8 @@ func prepareBenchmarkFiles(problem pde.Problem, s Settings, expected Expectation
 		return nil, err
 	}
 	switch {
-	case c.has("f_train", "u_train"):
-		return c.prepareNamedSplits(layoutOf(problem), s, expected)
+	case c.has("u_train") && (problem.Steps() || c.has("f_train")):
+		return c.prepareNamedSplits(problem, s, expected)
 	case problem.Name == "darcy" && c.has("coeff", "sol"):
 		return c.preparePublicDarcy(problem, s, expected)
 	case problem.Name == "navier-stokes" && len(c.arrays) == 2 && c.arrays[0].Alone && c.arrays[1].Alone:
@@ -72,11 +72,14 @@ func sibling(path, word, replacement string) []string {
 	return []string{other}
 }
 
-func (c catalogue) prepareNamedSplits(layout string, s Settings, expected Expectation) (*Plan, error) {
+func (c catalogue) prepareNamedSplits(problem pde.Problem, s Settings, expected Expectation) (*Plan, error) {
 	selection := s.Selection
-	selection.Layout = orElse(s.Layout, layout)
-	if c.has(expected.AxisNames...) {
-		selection.Axes = orElse(s.Axes, expected.AxisNames...)
+	layout, axes := layoutOf(problem), expected.AxisNames
+	if problem.Steps() {
+		layout, axes = "nt"+layout[1:], append([]string{"t"}, axes...)
+	}
+	if selection.Layout = orElse(s.Layout, layout); c.has(axes...) {
+		selection.Axes = orElse(s.Axes, axes...)
 	}
 	if s.Shuffle || len(s.TestFiles) > 0 {
 		return nil, fmt.Errorf("%s has its own splits: leave out data.shuffle and -test-data, or name arrays with -input and -target", c.files[0])
@@ -84,13 +87,19 @@ func (c catalogue) prepareNamedSplits(layout string, s Settings, expected Expect
 	var parts [3]part
 	for n, suffix := range splitSuffixes {
 		selection.Input, selection.Target = []string{"f" + suffix}, []string{"u" + suffix}
+		if problem.Steps() {
+			selection.Input, selection.Target, selection.State = nil, nil, selection.Target
+		}
 		source, err := c.open(selection, expected, true)
 		if err != nil {
 			return nil, err
 		}
 		if parts[n] = (part{source: source, count: cmp.Or(s.counts()[n], source.Samples)}); parts[n].count > source.Samples {
-			return nil, fmt.Errorf("%d %s samples are asked for, but %v has fewer", parts[n].count, splitNames[n], source.inputs[0].variable)
+			return nil, fmt.Errorf("%d %s samples are asked for, but %v has fewer", parts[n].count, splitNames[n], source.first())
 		}
+	}
+	if problem.Steps() {
+		return planFrames(parts, s)
 	}
 	return planParts(parts, s)
 }

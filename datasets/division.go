@@ -3,9 +3,6 @@ package datasets
 import (
 	"context"
 	"math/rand/v2"
-	"os"
-
-	"github.com/wlno/wlno/internal/arrayfile"
 )
 
 // division is the three splits of data in files.
@@ -57,7 +54,14 @@ func (d division) load(ctx context.Context, report Reporter) (*Splits, error) {
 		}
 		d.shuffle(main.Samples, all.swap)
 	}
+	spool := spoolIn(d.Cache)
 	for n, into := range splits.each() {
+		// Each trajectory is read on its own.
+		if splits.Lengths[n] = d.parts[n].source.lengths(); main.Stepping != nil {
+			if err := d.parts[n].source.spool(spool, Reporter{}); err != nil {
+				return nil, err
+			}
+		}
 		if p := d.parts[n]; d.shuffled(p) {
 			*into = all.Slice(p.first, p.count)
 		} else if *into, err = p.source.Read(p.first, p.count); err != nil {
@@ -95,11 +99,7 @@ func (d division) places(p part) []int {
 func (d division) stream(blockSamples int, report Reporter) (*Data, error) {
 	d.tell(report)
 	data := &Data{Description: d.parts[0].source.Description, Origin: d.origin}
-	folder, err := cacheFolder(d.Cache)
-	if err != nil {
-		folder = os.TempDir()
-	}
-	spool := &arrayfile.Spool{Folder: folder}
+	spool := spoolIn(d.Cache)
 	for n, into := range []*Samples{&data.Train, &data.Validation, &data.Test} {
 		p := d.parts[n]
 		if err := p.source.spool(spool, report); err != nil {
@@ -108,7 +108,7 @@ func (d division) stream(blockSamples int, report Reporter) (*Data, error) {
 		// A test split may be on a finer grid.
 		block := int(float64(blockSamples) * d.parts[0].source.SampleBytes() / p.source.SampleBytes())
 		*into = Samples{
-			Grid: p.source.Grid, Count: p.count, Inputs: p.source.Inputs, Outputs: p.source.Outputs,
+			Grid: p.source.Grid, Count: p.count, Inputs: p.source.Inputs, Outputs: p.source.Outputs, Lengths: p.source.lengths(),
 			source: p.source, places: d.places(p), block: max(block, 1),
 		}
 	}

@@ -74,11 +74,11 @@ func (f Fields) ScoredNorms(scored []bool) []float64 {
 	return norms
 }
 
-// Pairs are inputs with their targets.
+// Pairs are inputs with their targets. The frames of a model that steps may have inputs of no channels.
 type Pairs struct{ Input, Target Fields }
 
 // Samples counts the pairs.
-func (p Pairs) Samples() int { return p.Input.Samples() }
+func (p Pairs) Samples() int { return max(p.Input.Samples(), p.Target.Samples()) }
 
 // Slice shares count pairs from first on.
 func (p Pairs) Slice(first, count int) Pairs {

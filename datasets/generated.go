@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/wlno/wlno/cgo/hdf5"
+	"github.com/wlno/wlno/datasets/grid"
 	"github.com/wlno/wlno/datasets/pde"
 	"github.com/wlno/wlno/internal/atomicfile"
 	"github.com/wlno/wlno/internal/filelock"
@@ -20,10 +21,26 @@ type generation struct {
 	problem pde.Problem
 	options pde.Options
 	counts  [3]int
+	history int // of a step; the data does not depend on it
+}
+
+// samples counts frames if the problem has any.
+func (g generation) samples() (counts [3]int) {
+	for n, count := range g.counts {
+		counts[n] = count * max(g.problem.Frames.Points, 1)
+	}
+	return counts
+}
+
+func (g generation) lengths() (lengths [3][]int) {
+	for n := 0; g.problem.Steps() && n < len(lengths); n++ {
+		lengths[n] = slices.Repeat([]int{g.problem.Frames.Points}, g.counts[n])
+	}
+	return lengths
 }
 
 func prepareGenerated(problem pde.Problem, s Settings) (*Plan, error) {
-	if s.Shuffle || len(s.Input)+len(s.Target)+len(s.Stride)+len(s.Axes)+len(s.TestFiles)+len(s.Layout)+len(s.Mask) > 0 {
+	if s.Shuffle || len(s.Input)+len(s.Target)+len(s.Stride)+len(s.Axes)+len(s.TestFiles)+len(s.Layout)+len(s.Mask)+len(s.State)+s.FrameStride > 0 {
 		return nil, fmt.Errorf("settings such as -input, -stride and -test-data describe files, but %s is generated: "+
 			"add -data FILE, or leave them out", problem.Name)
 	}
@@ -36,13 +53,15 @@ func prepareGenerated(problem pde.Problem, s Settings) (*Plan, error) {
 	if named := slices.Sorted(slices.Values(s.periodicNames())); len(named) > 0 && !slices.Equal(named, periodic) {
 		return nil, fmt.Errorf("-periodic names %v, but the periodic axes of %s are %v", named, problem.Name, periodic)
 	}
-	g := generation{problem, pde.Options{Seed: s.Seed, ZeroFirstFrame: s.ZeroFirstFrame}, benchmarkCounts(problem, s)}
-	plan := &Plan{Grid: problem.Grid, Inputs: 1, Outputs: 1, Description: g.description(), Reading: problem.Name}
+	g := generation{problem, pde.Options{Seed: s.Seed, ZeroFirstFrame: s.ZeroFirstFrame}, benchmarkCounts(problem, s), max(s.GivenFrames, 1)}
 	for n, count := range g.counts {
 		g.counts[n] = s.capped(count)
-		plan.Bytes += 16 * float64(g.counts[n]) * float64(problem.Grid.Points())
 	}
-	plan.Counts = g.counts
+	plan := &Plan{Grid: problem.Grid, Outputs: 1, Description: g.description(), Reading: problem.Name, Counts: g.samples(), Lengths: g.lengths()}
+	plan.Inputs = plan.Description.InputChannels()
+	for _, count := range plan.Counts {
+		plan.Bytes += 8 * float64(plan.Inputs+plan.Outputs) * float64(count) * float64(problem.Grid.Points())
+	}
 	plan.Load = func(ctx context.Context, workers int, report Reporter) (*Splits, error) {
 		splits, err := g.cached(ctx, s.Cache, workers, report)
 		if err == nil {
@@ -122,10 +141,15 @@ func (g generation) cached(ctx context.Context, folder string, workers int, repo
 func (g generation) description() Description {
 	layout := layoutOf(g.problem)
 	array := []ArrayRecipe{{Layout: layout, Channels: 1, Along: layout[1:]}}
-	return Description{
+	d := Description{
 		Input: []string{"f_test"}, Target: []string{"u_test"}, Layout: layout, AxisNames: g.problem.AxisNames,
 		InputArrays: array, TargetArrays: array, Axes: axesOf(g.problem),
 	}
+	if g.problem.Steps() {
+		d.Input, d.InputArrays, array[0].LayoutInTime = nil, nil, "nt"+layout[1:]
+		d.Stepping = &Stepping{History: g.history, Interval: g.problem.Frames.Step, Time: AxisRecipe{Array: "t", Stride: 1, Time: true}}
+	}
+	return d
 }
 
 func layoutOf(problem pde.Problem) string { return "nxyz"[:1+len(problem.Grid)] }
@@ -142,7 +166,7 @@ func (g generation) read(ctx context.Context, path string) (*Splits, error) {
 	if err != nil {
 		return nil, err
 	}
-	if plan.Counts != g.counts || !plan.Grid.Equal(g.problem.Grid) {
+	if plan.Counts != g.samples() || !plan.Grid.Equal(g.problem.Grid) {
 		return nil, errors.New("the file holds other data")
 	}
 	splits, err := plan.Load(ctx, 0, Reporter{})
@@ -158,7 +182,7 @@ func (g generation) read(ctx context.Context, path string) (*Splits, error) {
 }
 
 func (g generation) generate(ctx context.Context, workers int, report Reporter) (*Splits, error) {
-	splits, done := &Splits{Description: g.description()}, 0
+	splits, done := &Splits{Description: g.description(), Lengths: g.lengths()}, 0
 	for n, into := range splits.each() {
 		inputs, targets, err := g.problem.Generate(ctx, g.options, pde.Split(n), g.counts[n], workers, func() {
 			if done++; report.Progress != nil {
@@ -168,29 +192,38 @@ func (g generation) generate(ctx context.Context, workers int, report Reporter) 
 		if err != nil {
 			return nil, err
 		}
-		*into = Pairs{Fields{g.problem.Grid, 1, inputs}, Fields{g.problem.Grid, 1, targets}}
+		*into = Pairs{Fields{g.problem.Grid, splits.InputChannels(), inputs}, Fields{g.problem.Grid, 1, targets}}
 	}
 	return splits, nil
 }
 
-// WriteHDF5 stores f_train, u_train, f_vali, u_vali, f_test, u_test and the axes.
+// WriteHDF5 stores f_train, u_train, f_vali, u_vali, f_test, u_test and the axes. Trajectories, which
+// must be of one length, are (trajectory, frame, grid axes…), with their times as t.
 func (s *Splits) WriteHDF5(path string) error {
 	return atomicfile.Build(path, func(temporary string) error {
 		return hdf5.Create(temporary, func(file *hdf5.File) error {
 			var err error
 			write := func(name string, shape []int, values []float64) {
-				if err == nil {
+				if err == nil && len(values) > 0 {
 					err = file.Write(name, shape, 0, values)
 				}
 			}
 			for n, pairs := range s.each() {
 				for k, f := range []Fields{pairs.Input, pairs.Target} {
 					shape := append([]int{f.Samples()}, f.Grid.Shape()...)
+					if lengths := s.Lengths[n]; lengths != nil {
+						if shape = append([]int{len(lengths), lengths[0]}, shape[1:]...); slices.Min(lengths) != slices.Max(s.Lengths[0]) || slices.Max(lengths) != lengths[0] {
+							return errors.New("the trajectories differ in length")
+						}
+					}
 					if f.Channels > 1 {
 						shape = append(shape, f.Channels)
 					}
 					write("fu"[k:k+1]+splitSuffixes[n], shape, f.Values)
 				}
+			}
+			if s.Stepping != nil {
+				write("t", s.Lengths[0][:1], grid.Axis{Points: s.Lengths[0][0], Step: s.Stepping.Interval}.Coordinates())
 			}
 			for n, axis := range s.Train.Input.Grid {
 				write(s.AxisNames[n], []int{axis.Points}, axis.Coordinates())

@@ -44,12 +44,12 @@ func conventions(grid string, withSamples bool) (layouts []layout) {
 	return layouts
 }
 
-func checkLayout(text string) error {
+func checkLayout(text string, axes int) error {
 	sorted := []byte(text)
 	slices.Sort(sorted)
-	if text == "" || strings.Trim(text, "nctxyz") != "" || len(slices.Compact(sorted)) != len(text) || len(gridPart(text)) > mostAxes {
+	if text == "" || strings.Trim(text, "nctxyz") != "" || len(slices.Compact(sorted)) != len(text) || len(gridPart(text)) > axes {
 		return fmt.Errorf("layout %q is not understood: give each axis one letter, n for samples, c for channels "+
-			"and up to three of t, x, y, z for the grid, as in nxy, xyn or nctx", text)
+			"and up to three of t, x, y, z for the grid, as in nxy, xyn or nctx; with -state, all four may be there", text)
 	}
 	return nil
 }
@@ -66,10 +66,10 @@ func parseLayout(text, letters string) (parsed layout, ok bool) {
 }
 
 // statedLayouts gives each variable its layout from the settings, or "".
-func statedLayouts(variables []*variable, texts []string, mustApply bool) ([]string, error) {
+func statedLayouts(variables []*variable, texts []string, mustApply bool, axes int) ([]string, error) {
 	stated := make([]string, len(variables))
 	for n, text := range texts {
-		if err := checkLayout(text); err != nil {
+		if err := checkLayout(text, axes); err != nil {
 			return nil, err
 		}
 		applied := false
@@ -177,7 +177,7 @@ func (v view) essence() (letters string) {
 	return letters
 }
 
-func (v view) describe(names []string, samples int) string {
+func (v view) describe(names []string, samples int, steps bool) string {
 	var parts []string
 	for axis, letter := range []byte(v.layout) {
 		switch letter {
@@ -188,6 +188,11 @@ func (v view) describe(names []string, samples int) string {
 		default:
 			parts = append(parts, fmt.Sprintf("%d along %s", v.Shape[axis], names[letter-'x']))
 		}
+	}
+	if v.inTime != nil && v.inTime.varies[v.timeAxes[0]] {
+		parts = slices.Insert(parts, v.timeAxes[0], "several lengths in time")
+	} else if v.inTime != nil {
+		parts = slices.Insert(parts, v.timeAxes[0], fmt.Sprintf("%d in time", v.inTime.Shape[v.timeAxes[0]]))
 	}
 	switch {
 	case v.layout.has('n'):
@@ -200,5 +205,9 @@ func (v view) describe(names []string, samples int) string {
 	default:
 		parts = append(parts, "the same for all samples")
 	}
-	return fmt.Sprintf("%v: %s", v.variable, strings.Join(parts, ", "))
+	text := strings.Join(parts, ", ")
+	if steps {
+		text = strings.NewReplacer("samples", "trajectories", "sample", "trajectory").Replace(text)
+	}
+	return fmt.Sprintf("%v: %s", v.variable, text)
 }

@@ -105,6 +105,8 @@ func (r reading) keepsSignals() bool {
 type search struct {
 	operands []*operand // the lead first
 	expected Expectation
+	// frames says that each operand is one frame, so that a single sample is a record, and no input is needed.
+	frames bool
 }
 
 // Beyond this many readings the answer is a question in any case.
@@ -114,7 +116,7 @@ func (s search) readings() (found []reading) {
 	var extend func(r reading)
 	extend = func(r reading) {
 		if len(r.views) == len(s.operands) {
-			if r.complete() {
+			if s.frames || r.complete() {
 				found = append(found, r)
 			}
 			return
@@ -232,7 +234,7 @@ func (s search) candidates(o *operand, r reading) (views []view) {
 	for _, l := range slices.DeleteFunc(layouts, func(l layout) bool { return len(l) != len(o.Shape) }) {
 		v := view{operand: o, layout: l}
 		// To train, the lead must hold several samples, unless the user or the file insists.
-		single := len(r.views) == 0 && !l.has('n') && !o.joined() && !s.expected.trained() && !s.statesRecord(o)
+		single := len(r.views) == 0 && !l.has('n') && !o.joined() && !s.expected.trained() && !s.statesRecord(o) && !s.frames
 		switch {
 		case o.use == asTarget && len(v.sides()) < r.axes:
 		case single && o.stated == "" && (!o.given && r.axes > 1 || !slices.ContainsFunc(o.Dimensions, isTime)):

@@ -38,6 +38,8 @@ type Description struct {
 	FixedMask bool `json:"fixed_mask,omitempty"`
 	// Timeline is nil for a model that needs the training data's span of time.
 	Timeline *Timeline `json:"timeline,omitempty"`
+	// Stepping is nil unless the model steps in time.
+	Stepping *Stepping `json:"stepping,omitempty"`
 }
 
 // ArrayRecipe is how one input or target was read.
@@ -51,6 +53,8 @@ type ArrayRecipe struct {
 	Labels []string `json:"labels,omitempty"`
 	// Given marks an input of which only the first frames go in.
 	Given bool `json:"given,omitempty"`
+	// LayoutInTime is Layout with t in its place, for a state or a forcing of a model that steps.
+	LayoutInTime string `json:"layout_in_time,omitempty"`
 }
 
 // AxisRecipe is how one grid axis was read.
@@ -180,7 +184,7 @@ type Expectation struct {
 }
 
 // trained reports whether the data must suit a model, as opposed to a benchmark or nothing.
-func (e Expectation) trained() bool { return e.Inputs > 0 }
+func (e Expectation) trained() bool { return e.Inputs > 0 || e.Stepping != nil }
 
 // Check reports a recipe that does not fit its grid and channels, as in a damaged model file.
 func (e Expectation) Check(outputs int) error {
@@ -195,7 +199,7 @@ func (e Expectation) Check(outputs int) error {
 	if t := e.Timeline; t != nil {
 		sound = sound && t.Axis >= 0 && t.Axis < axes && t.WarmUp >= 0 && t.WarmUp < e.Grid[t.Axis].Points && e.Grid[t.Axis].Step > 0
 	}
-	if !sound {
+	if !sound || !e.steppingIsSound() {
 		return fmt.Errorf("its recipe does not fit %d inputs and %d targets on a %v grid", e.Inputs, outputs, e.Grid)
 	}
 	return nil

@@ -194,7 +194,7 @@ func TestUnevenAxesGoByIndex(t *testing.T) {
 		}), "f", "u")
 	}
 	source, _ := open(t, file([]float64{0, 31, 60, 91}, []float64{0, 1, 3}), Expectation{})
-	if notes := strings.Join(source.Notes, "\n"); strings.Count(notes, "uneven") != 2 {
+	if notes := strings.Join(source.Notes, "\n"); strings.Count(notes, "not uniform") != 2 {
 		t.Errorf("the notes are %s", notes)
 	}
 	// The months of another year, and the latitudes the other way.
@@ -203,7 +203,7 @@ func TestUnevenAxesGoByIndex(t *testing.T) {
 		t.Errorf("%q", other.Notes)
 	}
 	_, err := OpenPairs(file([]float64{0, 31, 60, 91}, []float64{0, 2, 3}), expectationOf(source))
-	testkit.Refused(t, err, "lat", "uneven")
+	testkit.Refused(t, err, "lat", "not uniform")
 }
 
 func TestAModelRemembersItsCoordinatesAndItsStride(t *testing.T) {

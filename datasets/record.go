@@ -124,7 +124,7 @@ func (s *Source) inWindows(axis, points int, starts []int) *Source {
 	cut.Samples, cut.windows, cut.Grid, cut.Axes = len(starts), &windows{s, axis, starts}, slices.Clone(s.Grid), slices.Clone(s.Axes)
 	cut.Grid[axis].Points, cut.Axes[axis].Points, cut.Axes[axis].Uneven = points, points*s.Axes[axis].Stride, nil
 	cut.Grid[axis].Start = s.Grid[axis].At(starts[0])
-	cut.firstSample = sync.OnceValues(func() (Pairs, error) { return s.stretch(axis, 0, 1).readStored([]int{0}) })
+	cut.firstSample = sync.OnceValues(func() (Pairs, error) { return s.stretch(axis, 0, 1).readPlaces([]place{{}}) })
 	return &cut
 }
 

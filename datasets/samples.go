@@ -14,6 +14,8 @@ type Splits struct {
 	Description
 	// Origin says in words where the samples came from.
 	Origin string
+	// Lengths has each split's [Samples.Lengths].
+	Lengths [3][]int
 }
 
 func (s *Splits) each() [3]*Pairs { return [3]*Pairs{&s.Train, &s.Validation, &s.Test} }
@@ -27,19 +29,22 @@ type Data struct {
 
 // Data shares the splits' samples.
 func (s *Splits) Data() *Data {
-	hold := func(p Pairs) Samples {
-		return Samples{Grid: p.Input.Grid, Count: p.Samples(), Inputs: p.Input.Channels, Outputs: p.Target.Channels, held: p}
+	hold := func(split int) Samples {
+		p := *s.each()[split]
+		return Samples{Grid: p.Input.Grid, Count: p.Samples(), Inputs: p.Input.Channels, Outputs: p.Target.Channels, Lengths: s.Lengths[split], held: p}
 	}
-	return &Data{hold(s.Train), hold(s.Validation), hold(s.Test), s.Description, s.Origin}
+	return &Data{hold(0), hold(1), hold(2), s.Description, s.Origin}
 }
 
 // Samples are the pairs of one split. They are safe to read from many goroutines.
 type Samples struct {
 	Grid                   grid.Grid
 	Count, Inputs, Outputs int
+	// Lengths is nil unless the samples are frames. It then counts those of each trajectory in turn.
+	Lengths []int
 
 	held Pairs
-	// For samples from files: their places there. For those that stay on disk: how many to read at a time.
+	// For samples from files: their places there, unless those are their numbers. For those that stay on disk: how many to read at a time.
 	source *Source
 	places []int
 	block  int
@@ -48,9 +53,9 @@ type Samples struct {
 // Read gives the samples with those numbers. Held ones are shared if they follow each other.
 func (s Samples) Read(numbers []int) (Pairs, error) {
 	if s.source != nil {
-		places := make([]int, len(numbers))
-		for n, number := range numbers {
-			places[n] = s.places[number]
+		places := slices.Clone(numbers)
+		for n := 0; s.places != nil && n < len(numbers); n++ {
+			places[n] = s.places[numbers[n]]
 		}
 		return s.source.readSamples(places)
 	}
@@ -99,7 +104,7 @@ func (s Samples) Blocks() iter.Seq2[Pairs, error] {
 		}
 		ahead := make(chan block, 1)
 		read := func(first int) {
-			pairs, err := s.source.readSamples(s.places[first:min(first+s.block, s.Count)])
+			pairs, err := s.Read(counting(first, min(s.block, s.Count-first)))
 			ahead <- block{pairs, err}
 		}
 		go read(0)

@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -14,6 +15,10 @@ type Selection struct {
 	Files  []string `yaml:"files,flow"`
 	Input  []string `yaml:"input,flow"`
 	Target []string `yaml:"target,flow"`
+	// State takes the place of Target for a model that steps in time: see [Stepping]. FrameStride keeps
+	// every n-th of its frames, where 0 is every one or, for a trained model, as many as fit its step.
+	State       []string `yaml:"state,flow"`
+	FrameStride int      `yaml:"frame_stride"`
 	// Layout and TargetLayout hold one layout for all arrays of its rank, or one each.
 	Layout       []string `yaml:"layout,flow"`
 	TargetLayout []string `yaml:"target_layout,flow"`
@@ -21,7 +26,7 @@ type Selection struct {
 	Axes []string `yaml:"axes,flow"`
 	// Stride keeps every n-th point: one number, or one per axis.
 	Stride []int `yaml:"stride,flow"`
-	// GivenFrames is [Given.Frames]. Where an array is both input and target, 0 means 1.
+	// GivenFrames is [Given.Frames] or [Stepping.History]. Where there are such, 0 means 1.
 	GivenFrames int `yaml:"given_frames"`
 	// Periodic names the axes that wrap round, by their names or their letters.
 	Periodic []string `yaml:"periodic,flow"`
@@ -55,6 +60,8 @@ type Source struct {
 
 	// windows is nil unless the samples are cut from one record.
 	windows *windows
+	// reel is nil unless the samples are frames. Without it, those of a model that steps are trajectories.
+	reel *reel
 	// For a stretch of a record: the grid's points before it, and the words for where one of its own lies.
 	skipped       [mostAxes]int
 	describeFault func(point int) string
@@ -99,6 +106,7 @@ type opening struct {
 	operands []*operand // inputs, targets, then any mask
 	// coordinates are the variables that the settings name, or nil.
 	coordinates []*variable
+	times       *variable // the same for the frames of a state
 	// later holds notes that follow those on the arrays.
 	later []string
 }
@@ -108,7 +116,7 @@ func (c catalogue) open(s Selection, expected Expectation, withTargets bool) (*S
 	for _, step := range []func() error{
 		o.checkSettings, o.applyLabels, func() error { return o.findOperands(withTargets) }, o.markGiven,
 		o.chooseReading, o.placeTime, o.checkInputAxes, o.placeColumns, o.checkSampleLabels, o.checkAxisNames,
-		o.placeAxes, o.record, o.checkExpectation,
+		o.placeAxes, o.placeFrames, o.record, o.checkExpectation,
 	} {
 		if err := step(); err != nil {
 			return nil, err
@@ -123,6 +131,9 @@ func (o *opening) checkSettings() error {
 	}
 	if missing := o.chosen.Missing; missing != "" && missing != "refuse" && missing != "mask" {
 		return fmt.Errorf("data.missing is %q: use refuse or mask", missing)
+	}
+	if o.chosen.FrameStride != 0 && !o.steps() {
+		return errors.New("data.frame_stride is for the frames of -state: here time is an axis of the grid, which -stride thins")
 	}
 	if o.chosen.Missing == "mask" || o.expected.Missing == "mask" {
 		o.Missing = "mask"

@@ -66,7 +66,7 @@ func (o *opening) placeAxes() error {
 	}
 	if shape := o.Grid.Shape(); slices.Min(shape) < 2 || o.Given.Frames >= shape[o.Given.Axis] {
 		return fmt.Errorf("%s leaves a %v grid at stride %v with %d given frames: each axis needs 2 points or more, "+
-			"and a frame must be left to predict", o.reading.lead().describe(o.AxisNames, o.Samples), o.Grid, o.chosen.Stride, o.Given.Frames)
+			"and a frame must be left to predict", o.reading.lead().describe(o.AxisNames, o.Samples, o.steps()), o.Grid, o.chosen.Stride, o.Given.Frames)
 	}
 	return nil
 }
@@ -166,7 +166,7 @@ func (o *opening) placeAxis(n int) error {
 		note += ", periodic"
 	}
 	if a.Uneven != nil {
-		note += "; they are uneven, so the model goes by their index, and takes these points only"
+		note += "; they are not uniform, so the model goes by their index, and takes these points only"
 	}
 	o.later, o.axisNotes = append(o.later, note), append(o.axisNotes, note)
 	return nil
@@ -205,7 +205,7 @@ func (o *opening) followCoordinates(n int) error {
 		}
 		return nil
 	}
-	// Positions between uneven points mean nothing to the model, so the points must be its own.
+	// Positions between the points of a non-uniform axis mean nothing to the model, so the points must be its own.
 	whole := trained.Uneven
 	if whole == nil {
 		whole = e.wholeAxis(n).Coordinates()
@@ -216,7 +216,7 @@ func (o *opening) followCoordinates(n int) error {
 	case samePoints(a.kept(), every(trained.Stride, whole), o.floats(n)):
 		o.Grid[n] = e.Grid[n]
 	default:
-		return fmt.Errorf("the %d points along %s, from %g to %g, are not the model's %d, from %g to %g, and one of the two axes is uneven: "+
+		return fmt.Errorf("the %d points along %s, from %g to %g, are not the model's %d, from %g to %g, and one of the two axes is not uniform: "+
 			"interpolate the data onto the training points", a.Points, o.AxisNames[n], a.coordinates[0], a.coordinates[a.Points-1], len(whole), whole[0], whole[len(whole)-1])
 	}
 	return nil

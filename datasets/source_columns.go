@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"os"
 	"slices"
 	"sync"
 
@@ -22,6 +23,11 @@ type piece struct {
 	first, count int
 	// flipped marks the grid axes along which it runs against the grid.
 	flipped [mostAxes]bool
+	// For a model that steps: the times of its frames, if it has any, with their array, and how
+	// many of its frames make a step.
+	times  []float64
+	clock  *arrayfile.Array
+	stride int
 }
 
 func (p piece) stored() int {
@@ -88,7 +94,7 @@ func (o *opening) placeColumns() error {
 		}
 	}
 	source := o.Source
-	o.firstSample = sync.OnceValues(func() (Pairs, error) { return source.readStored([]int{0}) })
+	o.firstSample = sync.OnceValues(func() (Pairs, error) { return source.readPlaces([]place{{}}) })
 	o.warnOfUnusedFiles()
 	return nil
 }
@@ -131,6 +137,15 @@ func (c *column) pieceAt(sample int) *piece {
 		at--
 	}
 	return &c.pieces[at]
+}
+
+// spoolIn makes its file in a cache folder, which by default is the user's.
+func spoolIn(cache string) *arrayfile.Spool {
+	folder, err := cacheFolder(cache)
+	if err != nil {
+		folder = os.TempDir()
+	}
+	return &arrayfile.Spool{Folder: folder}
 }
 
 // spool copies to a scratch file the arrays whose parts cannot be read on their own.

@@ -16,9 +16,11 @@ func (o *opening) chooseReading() error {
 	}
 	operands := slices.Clone(o.operands)
 	slices.SortStableFunc(operands, func(a, b *operand) int { return slices.Compare(rank(b), rank(a)) })
-	s := search{operands, o.expected}
+	s := search{operands, o.expected, o.steps()}
 	readings := s.readings()
-	if len(readings) == 0 {
+	if len(readings) == 0 && o.steps() {
+		return fmt.Errorf("%w; the arrays of several files join as further trajectories, and each trajectory needs its own state", mismatch(o.operands, o.expected))
+	} else if len(readings) == 0 {
 		return mismatch(o.operands, o.expected)
 	}
 	for _, preferred := range []func(reading) bool{o.fitsCoordinates, o.hasNamedAxes, o.hasExpectedInputs, o.hasExpectedAxes, o.hasExpectedShape, o.fitsRemembered} {

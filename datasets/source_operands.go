@@ -20,11 +20,18 @@ func (o *opening) applyLabels() (err error) {
 	for n := 0; len(o.chosen.Axes) == 0 && n < len(o.expected.Axes); n++ {
 		axes = append(axes, o.expected.Axes[n].Array)
 	}
-	o.catalogue, err = o.pivoted(axes, o.split(slices.Concat(o.chosen.Input, o.chosen.Target, o.expected.Input)))
+	fields := slices.Concat(o.chosen.Input, o.chosen.Target, o.chosen.State, o.expected.Input)
+	if trained := o.expected.Stepping; trained != nil && len(o.chosen.Axes) == 0 {
+		axes, fields = slices.Insert(axes, 0, trained.Time.Array), append(fields, o.expected.Target...)
+	}
+	o.catalogue, err = o.pivoted(axes, o.split(fields))
 	return err
 }
 
 func (o *opening) findOperands(withTargets bool) error {
+	if o.steps() {
+		return o.findTrajectories()
+	}
 	inputs, err := o.findOperandsFor(asInput, o.chosen.Input, o.chosen.Layout, true, o.expected.Input)
 	if o.operands = inputs; err != nil {
 		return err
@@ -39,8 +46,15 @@ func (o *opening) findOperands(withTargets bool) error {
 			return err
 		}
 	}
+	if err := o.findMask(o.chosen.Layout[:min(len(o.chosen.Layout), 1)]); err != nil {
+		return err
+	}
+	return o.pairOperands()
+}
+
+func (o *opening) findMask(layouts []string) error {
 	if name := cmp.Or(o.chosen.Mask, o.expected.Mask); name != "" && (o.chosen.Mask != "" || !o.expected.FixedMask || o.has(name)) {
-		masks, err := o.findOperandsFor(asMask, []string{name}, o.chosen.Layout[:min(len(o.chosen.Layout), 1)], false, nil)
+		masks, err := o.findOperandsFor(asMask, []string{name}, layouts, false, nil)
 		if err != nil {
 			return err
 		}
@@ -49,6 +63,11 @@ func (o *opening) findOperands(withTargets bool) error {
 		}
 		o.operands, o.Mask = append(o.operands, masks...), masks[0].name
 	}
+	return nil
+}
+
+// pairOperands checks that their arrays go together, and finds the coordinates that the user names.
+func (o *opening) pairOperands() (err error) {
 	for _, other := range o.operands[1:] {
 		if err := checkPairing(o.operands[0].variable, other.variable); err != nil {
 			return err
@@ -66,14 +85,17 @@ func (o *opening) findOperandsFor(use use, names, layouts []string, mustApply bo
 		names = before
 	}
 	role := []string{"input", "target", "mask"}[use]
+	if use == asTarget && o.steps() {
+		role = "state"
+	}
 	variables, err := o.find(role, names)
 	if err != nil && len(names) == 0 && len(before) > 0 {
-		err = fmt.Errorf("the model's %s is %q, which is not all here: %w", role, before, err)
+		err = fmt.Errorf("the model's %s is %q, which the data lacks; give a further -data file that has it, or else %w", role, before, err)
 	}
 	if err != nil {
 		return nil, err
 	}
-	stated, err := statedLayouts(variables, layouts, mustApply)
+	stated, err := statedLayouts(variables, layouts, mustApply, mostAxes)
 	if err != nil {
 		return nil, err
 	}
@@ -101,6 +123,9 @@ func (o *opening) used(use use) []*operand {
 
 // markGiven finds the inputs of which only the first frames go in: those that are targets too.
 func (o *opening) markGiven() error {
+	if o.steps() {
+		return nil
+	}
 	inputs, e := o.used(asInput), o.expected
 	if e.GivenChannels != nil && len(inputs) != len(e.InputArrays) {
 		return fmt.Errorf("the model takes %d inputs, %q, but %d are named", len(e.Input), e.Input, len(inputs))

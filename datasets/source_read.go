@@ -30,52 +30,107 @@ func (s *Source) BlockSamples() int {
 // Read loads and checks count samples from first on. From [OpenInputs], they have no targets.
 func (s *Source) Read(first, count int) (Pairs, error) {
 	if first < 0 || count < 1 || first+count > s.Samples {
-		return Pairs{}, fmt.Errorf("cannot read %d samples from sample %d on: %v has %d", count, first, s.inputs[0].variable, s.Samples)
+		return Pairs{}, fmt.Errorf("cannot read %d samples from sample %d on: %v has %d", count, first, s.first(), s.Samples)
 	}
-	what := fmt.Sprintf("reading %d samples of %v", count, s.inputs[0].variable)
+	what := fmt.Sprintf("reading %d samples of %v", count, s.first())
 	if err := memory.Require(float64(count)*s.SampleBytes(), what, "use -stride or -samples"); err != nil {
 		return Pairs{}, err
 	}
 	return s.readSamples(counting(first, count))
 }
 
+// first is the variable that messages name for all.
+func (s *Source) first() *variable {
+	if s.Stepping != nil {
+		return s.targets[0].variable
+	}
+	return s.inputs[0].variable
+}
+
+// place is a sample or, for a model that steps, the frame that many steps into a passage of one.
+// Without a passage, it is that frame of each array.
+type place struct {
+	sample, frame int
+	passage       *passage
+	// future marks a frame whose state is not to be read.
+	future bool
+}
+
+// frameIn is the place's frame as a piece counts them.
+func (at place) frameIn(p *piece) int {
+	if at.passage == nil {
+		return at.frame
+	}
+	return at.passage.firsts[p] + at.frame*p.stride
+}
+
 func (s *Source) readSamples(samples []int) (Pairs, error) {
 	if s.windows != nil {
 		return s.readWindows(samples)
 	}
-	pairs, err := s.readStored(samples)
+	if s.reel != nil {
+		return s.readFrames(samples)
+	}
+	places := make([]place, len(samples))
+	for n, sample := range samples {
+		places[n].sample = sample
+	}
+	pairs, err := s.readPlaces(places)
 	if err != nil {
 		return pairs, err
 	}
-	first, err := s.firstSample()
-	if err == nil {
-		err = s.settleGaps(s.inputs, pairs.Input, first.Input.Values, samples)
-	}
-	if err == nil {
-		err = s.settleGaps(s.targets, pairs.Target, first.Target.Values, samples)
-	}
-	return pairs, err
+	return pairs, s.settle(pairs, places)
 }
 
-// readStored leaves each kind of NaN as it is.
-func (s *Source) readStored(samples []int) (Pairs, error) {
-	var fields [3]Fields // by use
+func (s *Source) settle(pairs Pairs, places []place) error {
+	first, err := s.firstSample()
+	if err == nil {
+		err = s.settleGaps(s.inputs, pairs.Input, first.Input.Values, places)
+	}
+	if err == nil {
+		err = s.settleGaps(s.targets, pairs.Target, first.Target.Values, places)
+	}
+	return err
+}
+
+// runFrom counts the places from the first on that one transfer from a piece can fill.
+func (s *Source) runFrom(p *piece, places []place) (count int) {
+	for first := places[0]; count < len(places); count++ {
+		switch next := places[count]; {
+		case s.Stepping != nil:
+			if next != (place{first.sample, first.frame + count, first.passage, first.future}) {
+				return count
+			}
+		case next.sample >= p.first+p.count || next.sample != first.sample+count && (p.stored() > 1 || next.sample < p.first):
+			return count
+		}
+	}
+	return count
+}
+
+// readPlaces leaves each kind of NaN as it is.
+func (s *Source) readPlaces(places []place) (Pairs, error) {
+	fields := [3]Fields{asInput: {Grid: s.Grid}} // by use
 	for use, channels := range []int{s.Inputs, s.Outputs, len(s.columns()) - len(s.inputs) - len(s.targets)} {
 		if channels > 0 {
-			fields[use] = Fields{s.Grid, channels, make([]float64, len(samples)*s.Grid.Points()*channels)}
+			fields[use] = Fields{s.Grid, channels, make([]float64, len(places)*s.Grid.Points()*channels)}
 		}
 	}
 	var transfers []arrayfile.Transfer
 	var repeats []func()
 	for _, c := range s.columns() {
-		for at := 0; at < len(samples); {
-			p, count := c.pieceAt(samples[at]), 1
-			for at+count < len(samples) && samples[at+count] < p.first+p.count &&
-				(samples[at+count] == samples[at]+count || p.stored() == 1 && samples[at+count] >= p.first) {
-				count++
+		for at, count := 0, 0; at < len(places); at += count {
+			p := c.pieceAt(places[at].sample)
+			count = s.runFrom(p, places[at:])
+			into := fields[c.use].Slice(at, count)
+			if c.use == asTarget && places[at].future {
+				for n := range into.Values {
+					into.Values[n] = arrayfile.Missing()
+				}
+				continue
 			}
-			transfer, repeat := s.transfer(c, p, samples[at], fields[c.use].Slice(at, count))
-			transfers, repeats, at = append(transfers, transfer), append(repeats, repeat), at+count
+			transfer, repeat := s.transfer(c, p, places[at], into)
+			transfers, repeats = append(transfers, transfer), append(repeats, repeat)
 		}
 	}
 	if err := arrayfile.Gather(transfers...); err != nil {
@@ -94,9 +149,9 @@ func (s *Source) readStored(samples []int) (Pairs, error) {
 	return Pairs{fields[asInput], fields[asTarget]}, nil
 }
 
-// transfer fills a column's channels of some samples from one piece, starting at that sample of
+// transfer fills a column's channels of some samples from one piece, starting at that place of
 // the source. Once it is done, repeat copies them along the axes that the piece lacks.
-func (s *Source) transfer(c *column, p *piece, sample int, into Fields) (t arrayfile.Transfer, repeat func()) {
+func (s *Source) transfer(c *column, p *piece, from place, into Fields) (t arrayfile.Transfer, repeat func()) {
 	// The sizes and strides of into, as (sample, grid axes…).
 	sizes := append([]int{into.Samples()}, s.Grid.Shape()...)
 	strides, filled := make([]int, len(sizes)), make([]bool, len(sizes))
@@ -114,8 +169,15 @@ func (s *Source) transfer(c *column, p *piece, sample int, into Fields) (t array
 		case letter == 'c':
 			t.Strides[own], channelStride = channelStride, channelStride*picked.Count
 		case picked.Count == 1:
+		case letter == 'n' && s.Stepping != nil:
+			picked.Start, picked.Count = from.sample-p.first, 1
 		case letter == 'n':
-			picked.Start, picked.Count, t.Strides[own], filled[0] = sample-p.first, sizes[0], strides[0], true
+			picked.Start, picked.Count, t.Strides[own], filled[0] = from.sample-p.first, sizes[0], strides[0], true
+		case letter == 't':
+			picked.Start, picked.Count, t.Strides[own], filled[0] = from.frameIn(p), sizes[0], strides[0], true
+			if from.passage != nil {
+				picked.Step = p.stride
+			}
 		default:
 			if picked.Step = s.axes[axis].Stride; c.given && c.use == asInput && axis == s.Given.Axis {
 				picked.Count, t.Strides[own] = frames, s.channelsPerFrame()
@@ -153,9 +215,14 @@ func spread(values []float64, from, to, channels int, sizes, strides []int, fill
 
 // settleGaps turns missing cells into plain NaN, and refuses Inf and any NaN that is not one.
 // A cell that is NaN in every sample is missing: so it must be in the first, and the other way round.
-func (s *Source) settleGaps(columns []*column, f Fields, first []float64, samples []int) error {
-	refuse := func(sample, at int, value float64) error {
-		p := s.owner(columns, at%f.Channels).pieceAt(sample)
+func (s *Source) settleGaps(columns []*column, f Fields, first []float64, places []place) error {
+	refuse := func(where place, at int, value float64) error {
+		p := s.owner(columns, at%f.Channels).pieceAt(where.sample)
+		sample := min(where.sample-p.first, p.stored()-1)
+		if s.Stepping != nil {
+			return fmt.Errorf("%v holds %v in frame %d of trajectory %d (counting from 0): repair it, or take NaN as missing with -set data.missing=mask",
+				p.Array, value, min(where.frameIn(p), max(p.frames()-1, 0)), sample)
+		}
 		if s.describeFault != nil {
 			return fmt.Errorf("%v holds %v %s (counting from 0): repair it, or take NaN as missing with -set data.missing=mask", p.Array, value, s.describeFault(at/f.Channels))
 		}
@@ -163,7 +230,7 @@ func (s *Source) settleGaps(columns []*column, f Fields, first []float64, sample
 		if math.IsNaN(value) {
 			advice = "other samples have a number there, so " + advice + ", or take NaN as missing with -set data.missing=mask"
 		}
-		return fmt.Errorf("%v holds %v in sample %d (counting from 0): %s", p.Array, value, min(sample-p.first, p.stored()-1), advice)
+		return fmt.Errorf("%v holds %v in sample %d (counting from 0): %s", p.Array, value, sample, advice)
 	}
 	strict := s.Missing != "mask"
 	for n := range f.Samples() {
@@ -174,11 +241,11 @@ func (s *Source) settleGaps(columns []*column, f Fields, first []float64, sample
 			}
 			switch {
 			case math.IsInf(value, 0) || strict && isStray(value) && !math.IsNaN(first[at]):
-				return refuse(samples[n], at, value)
+				return refuse(places[n], at, value)
 			case math.IsNaN(value):
 				values[at] = math.NaN()
 			case strict && isStray(first[at]):
-				return refuse(0, at, first[at])
+				return refuse(place{}, at, first[at])
 			}
 		}
 	}

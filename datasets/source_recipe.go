@@ -11,15 +11,22 @@ import (
 // record completes the recipe and the notes.
 func (o *opening) record() error {
 	var given []int
-	for _, c := range slices.Concat(o.inputs, o.targets) {
+	columns := slices.Concat(o.inputs, o.targets)
+	if o.steps() { // whose first note is on the state
+		columns = slices.Concat(o.targets, o.inputs)
+	}
+	for _, c := range columns {
 		recipe := ArrayRecipe{Layout: string(c.layout), Channels: c.channels(), Units: c.Units, Along: c.along(), Given: c.given && c.use == asInput}
+		if c.inTime != nil {
+			recipe.LayoutInTime = string(c.pieces[0].layout)
+		}
 		trained := o.trainedRecipe(c)
 		var err error
 		if recipe.Labels, err = c.checkChannelLabels(trained.Labels); err != nil {
 			return err
 		}
 		o.compareUnits(c.String(), c.Units, trained.Units, "the training data")
-		if c.Packed && o.expected.trained() && o.expected.InputArrays == nil {
+		if c.Packed && o.expected.trained() && o.expected.TargetArrays == nil {
 			o.warnf("%v is packed, and wlno 0.1, which trained this model, did not unpack; if its data was packed too, train it again", c.variable)
 		}
 		if at := slices.IndexFunc(c.arrays, arrayfile.Array.HasUnwrittenParts); at >= 0 {
@@ -33,18 +40,18 @@ func (o *opening) record() error {
 		if at := slices.IndexFunc(o.targets, func(target *column) bool { return target.is(c.variable) }); recipe.Given && at >= 0 {
 			given = append(given, counting(o.targets[at].offset, c.channels())...)
 		}
-		o.notef("%s", c.describe(o.AxisNames, o.Samples))
+		o.notef("%s", c.describe(o.AxisNames, o.Samples, o.steps()))
 		for _, array := range c.arrays {
 			o.compareUnits(array.String(), array.Units, c.Units, "the first array of that name")
 		}
 	}
-	if o.Layout, o.GivenChannels = o.InputArrays[0].Layout, o.expected.GivenChannels; !o.expected.trained() &&
-		(!slices.Equal(given, counting(0, o.Outputs)) || o.Inputs != o.Given.Frames*o.Outputs) {
+	o.Layout, o.GivenChannels = string(columns[0].layout), o.expected.GivenChannels
+	if !o.expected.trained() && (!slices.Equal(given, counting(0, o.Outputs)) || o.Inputs != o.Given.Frames*o.Outputs) {
 		o.GivenChannels = given
 	}
 	if o.mask != nil {
-		o.FixedMask = !o.mask.joined() && o.mask.size('n') <= 1 && o.Samples > 1
-		o.notef("%s; cells where it is 0 are missing", o.mask.describe(o.AxisNames, o.Samples))
+		o.FixedMask = !o.mask.joined() && o.mask.size('n') <= 1 && (o.Samples > 1 || o.steps()) && o.mask.inTime == nil
+		o.notef("%s; cells where it is 0 are missing", o.mask.describe(o.AxisNames, o.Samples, o.steps()))
 	}
 	for _, note := range o.later {
 		o.notef("%s", note)
@@ -82,6 +89,9 @@ func (o *opening) checkExpectation() error {
 	}
 	if o.Inputs != e.Inputs {
 		return fmt.Errorf("the input has %d channels (%s), but the model was trained on %d (%q)", o.Inputs, o.Notes[0], e.Inputs, e.Input)
+	}
+	if e.Stepping != nil && !slices.EqualFunc(o.TargetArrays, e.TargetArrays, func(a, b ArrayRecipe) bool { return a.Channels == b.Channels }) {
+		return fmt.Errorf("the state has other channels (%s) than the model's, which are those of %q", o.Notes[0], e.Target)
 	}
 	if err := e.CheckGrid(o.Grid); err != nil {
 		return fmt.Errorf("%v: %w", o.reading.lead().variable, err)

@@ -2,6 +2,7 @@ package datasets
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 
 	"github.com/wlno/wlno/internal/arrayfile"
@@ -15,6 +16,19 @@ import (
 // direction of the input file. It lacks the sample axis if that file does, and the channel
 // axis if there is one channel.
 func (s *Source) WritePredictions(path string, recipe Description, samples, outputs int, produce func(emit func(Fields) error) error) ([]int, error) {
+	return s.write(path, recipe, samples, outputs, nil, produce)
+}
+
+// WriteRollouts is WritePredictions for the new frames of [Source.Continuations], as (trajectory, time, grid
+// axes…, channel). Produce emits whole trajectories, or frames that follow each other within one.
+func (s *Source) WriteRollouts(path string, recipe Description, continuations Samples, produce func(emit func(Fields) error) error) ([]int, error) {
+	if continuations.source == nil || continuations.source.reel == nil {
+		return nil, errors.New("the frames are not continuations")
+	}
+	return s.write(path, recipe, len(continuations.Lengths), s.Outputs, new(continuations.source.reel.futureAxis()), produce)
+}
+
+func (s *Source) write(path string, recipe Description, samples, outputs int, time *arrayfile.Axis, produce func(emit func(Fields) error) error) ([]int, error) {
 	write, err := arrayfile.WriterFor(path)
 	if err != nil {
 		return nil, err
@@ -27,6 +41,9 @@ func (s *Source) WritePredictions(path string, recipe Description, samples, outp
 			return nil, err
 		}
 		output.Shape, output.Axes = []int{samples}, []arrayfile.Axis{axis}
+	}
+	if time != nil {
+		output.Shape, output.Axes = append(output.Shape, len(time.Coordinates)), append(output.Axes, *time)
 	}
 	order, flipped := counting(0, len(s.Grid)), lead.pieces[0].flipped
 	if stored := gridPart(string(lead.layout)); len(stored) == len(order) {

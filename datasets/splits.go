@@ -28,6 +28,7 @@ type Settings struct {
 	MemoryMiB      int      `yaml:"memory_mib"`
 	Window         int      `yaml:"window"`
 	WarmUp         int      `yaml:"warm_up"`
+	Horizon        int      `yaml:"horizon"`
 }
 
 func (s Settings) counts() [3]int { return [3]int{s.Train, s.Validation, s.Test} }
@@ -82,6 +83,8 @@ type Plan struct {
 	// Description is their recipe, and Reading says in words how the first input is read.
 	Description Description
 	Reading     string
+	// Lengths has each split's [Samples.Lengths].
+	Lengths [3][]int
 }
 
 // Prepare plans the data of a benchmark, or with no problem named, of the user's files.
@@ -121,6 +124,9 @@ func prepareArrays(s Settings, expected Expectation) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	if main.Stepping != nil {
+		return prepareTrajectories(main, s)
+	}
 	var parts [3]part
 	if main.isRecord() {
 		if parts, err = cutRecord(main, s, expected); err != nil {
@@ -151,9 +157,10 @@ func openTest(s Settings, main *Source) (test *Source, err error) {
 	}
 	selection := s.Selection
 	selection.Input, selection.Target = s.TestInput, s.TestTarget
+	selection.State, selection.FrameStride = nil, 0
 	if len(s.TestFiles) > 0 {
 		selection.Files = s.TestFiles
-	} else if len(s.TestInput) == 0 || len(s.TestTarget) == 0 {
+	} else if len(s.TestInput) == 0 && main.Inputs > 0 || len(s.TestTarget) == 0 {
 		return nil, fmt.Errorf("name both -test-input and -test-target, or a file with -test-data")
 	}
 	c, err := openCatalogue(selection.Files)
@@ -195,7 +202,7 @@ func divide(main, test *Source, counts [3]int) ([3]part, error) {
 	if parts[0].count < 1 || parts[0].count+heldOut > main.Samples || parts[2].count > parts[2].source.Samples {
 		return parts, fmt.Errorf("a split would be empty or short: %v has %d samples, for %d to train, %d to validate and %d "+
 			"to test; add samples, or change data.train, data.validation and data.test",
-			main.inputs[0].variable, main.Samples, max(parts[0].count, 0), parts[1].count, parts[2].count)
+			main.first(), main.Samples, max(parts[0].count, 0), parts[1].count, parts[2].count)
 	}
 	// Counting from the end keeps the held-out samples the same for any data.train.
 	parts[1].first = main.Samples - heldOut

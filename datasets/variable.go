@@ -21,6 +21,9 @@ type variable struct {
 	// totals adds up each axis over the arrays, and varies marks those whose length differs.
 	totals []int
 	varies []bool
+	// If this is one frame of a variable: that variable, and the axis of time in each of its arrays.
+	inTime   *variable
+	timeAxes []int
 }
 
 var digits = regexp.MustCompile(`\d+`)
@@ -98,6 +101,9 @@ func (v *variable) dimension(axis int) arrayfile.Dimension {
 }
 
 func (v *variable) String() string {
+	if v.inTime != nil {
+		return v.inTime.String()
+	}
 	if !v.joined() {
 		return v.Array.String()
 	}

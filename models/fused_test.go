@@ -17,8 +17,9 @@ import (
 var precise = tw.Backend{DType: tw.Float64, Kernels: tw.Portable}
 
 // differentiate gives an operator's output and the gradients of a random linear
-// function of it. Poles are redrawn with about the given size, unless that is 0.
-func differentiate(t *testing.T, spec Spec, backend tw.Backend, batch int, poleSize float64) map[string][]float64 {
+// function of it. Poles are redrawn with about the given size, unless that is 0. An input without a
+// gradient lets the first block skip the lift.
+func differentiate(t *testing.T, spec Spec, backend tw.Backend, batch int, poleSize float64, byInput bool) map[string][]float64 {
 	operator, err := New(spec, backend, 7)
 	testkit.Must(t, err)
 	defer operator.Close()
@@ -37,14 +38,20 @@ func differentiate(t *testing.T, spec Spec, backend tw.Backend, batch int, poleS
 			}
 		}
 		shape := slices.Concat([]int{batch}, spec.Grid.Shape(), []int{spec.Inputs})
-		f := backend.Tensor(testkit.Normal(1, product(shape)), shape...).Variable()
+		f := backend.Tensor(testkit.Normal(1, product(shape)), shape...)
+		if byInput {
+			f = f.Variable()
+			values = append(values, f)
+		}
 		output := operator.Forward(f, spec.Grid)
 		results["output"] = tw.Values[float64](output)
 		tw.NoGrad(func() { results["prediction"] = tw.Values[float64](operator.Forward(f, spec.Grid)) })
 		loss := output.Mul(backend.Tensor(testkit.Normal(2, output.Len()), output.Shape()...).Shift(0.5)).Sum()
-		gradients := tw.Gradients(loss, append(values, f)...)
-		results["input"] = tw.Values[float64](gradients[len(values)])
-		for n, gradient := range gradients[:len(values)] {
+		gradients := tw.Gradients(loss, values...)
+		if byInput {
+			results["input"] = tw.Values[float64](gradients[len(values)-1])
+		}
+		for n, gradient := range gradients[:len(operator.Parameters())] {
 			name := operator.Parameters()[n].Name
 			if spec.Norm == instance {
 				// A norm all but cancels the scale of a branch that dominates, so the gate's
@@ -61,15 +68,20 @@ func compareBackends(t *testing.T, spec Spec, batch int, poleSize float64) {
 	if testing.Short() && (spec.Grid.Points()*spec.Width > 20_000 || crc32.ChecksumIEEE([]byte(t.Name()))%3 > 0) {
 		t.Skip("-short takes a third of the small cases")
 	}
-	want := differentiate(t, spec, precise, batch, poleSize)
+	want := differentiate(t, spec, precise, batch, poleSize, true)
 	for _, backend := range singlePrecisionBackends() {
 		tolerance := 1e-4
 		if poleSize == 0 && spec.Layers > 1 {
 			// Fresh poles sit next to frequency 0, and a stack amplifies float32 rounding.
 			tolerance = map[bool]float64{true: 1e-3, false: 1e-2}[backend.Fused()]
 		}
-		for name, got := range differentiate(t, spec, backend, batch, poleSize) {
-			testkit.Close(t, fmt.Sprint(backend.Kernels, " ", name), got, want[name], tolerance)
+		for _, byInput := range []bool{true, false} {
+			if !byInput && (!backend.Fused() || spec.Width < 8) {
+				continue
+			}
+			for name, got := range differentiate(t, spec, backend, batch, poleSize, byInput) {
+				testkit.Close(t, fmt.Sprint(backend.Kernels, " by input ", byInput, " ", name), got, want[name], tolerance)
+			}
 		}
 	}
 }
@@ -89,10 +101,10 @@ func specOf(kind string, width, layers, rows, columns int, modes ...int) Spec {
 	}
 }
 
-func TestKernelsMatchTheirTwinsAtPresetWidths(t *testing.T) {
+func TestKernelsMatchThePortablePathAtPresetWidths(t *testing.T) {
 	for _, spec := range []Spec{
 		specOf(WLNO, 16, 1, 50, 50), specOf(WLNO, 48, 1, 40, 20), specOf(LNO, 16, 4, 64, 50, 4, 4),
-		specOf(WLNO, 32, 2, 85, 85, 12, 12), specOf(FNO, 32, 2, 24, 22, 12, 12),
+		specOf(WLNO, 32, 2, 85, 85, 12, 12), specOf(FNO, 32, 2, 24, 22, 12, 12), specOf(WLNO, 5, 2, 19, 17, 8, 9),
 	} {
 		for _, poleSize := range []float64{0, 1} {
 			t.Run(fmt.Sprint(spec.Kind, spec.Grid, " poles ", poleSize), func(t *testing.T) {
@@ -102,7 +114,7 @@ func TestKernelsMatchTheirTwinsAtPresetWidths(t *testing.T) {
 	}
 }
 
-func TestKernelsMatchTheirTwinsAtAwkwardSizes(t *testing.T) {
+func TestKernelsMatchThePortablePathAtAwkwardSizes(t *testing.T) {
 	defer tw.SetThreads(0)
 	random := rand.New(rand.NewPCG(3, 0))
 	for trial := range 36 {
@@ -124,7 +136,7 @@ func TestKernelsMatchTheirTwinsAtAwkwardSizes(t *testing.T) {
 }
 
 // Long last axes are cut into pieces, and take an FFT for the poles' steady state.
-func TestKernelsMatchTheirTwinsInAnyNumberOfAxes(t *testing.T) {
+func TestKernelsMatchThePortablePathInAnyNumberOfAxes(t *testing.T) {
 	defer tw.SetThreads(0)
 	random := rand.New(rand.NewPCG(11, 0))
 	pick := func(values ...string) string { return values[random.IntN(len(values))] }
@@ -156,11 +168,38 @@ func TestKernelsMatchTheirTwinsInAnyNumberOfAxes(t *testing.T) {
 	}
 }
 
+func TestKernelsWorkOnTheInputBeforeItsLift(t *testing.T) {
+	defer tw.SetThreads(0)
+	shapes := [][]int{{33}, {261}, {7, 9}, {6, 131}, {5, 4, 7}}
+	for trial := range 30 {
+		spec := specOf([]string{WLNO, WLNO, LNO, FNO}[trial%4], []int{12, 16, 19}[trial%3], 1, 2, 2)
+		spec.Hidden, spec.Grid, spec.Poles, spec.Outputs = 20, nil, nil, 1+trial%2
+		spec.Norm, spec.ProductGate, spec.Residual = []string{instance, instance, none}[trial/10], trial%7 < 2, trial%8 == 5
+		for _, points := range shapes[trial%5] {
+			spec.Grid, spec.Poles = append(spec.Grid, grid.Span(0, 1, points)), append(spec.Poles, 2)
+			spec.FourierModes = append(spec.FourierModes, 2)
+		}
+		t.Run(fmt.Sprint(spec.Config, spec.Grid), func(t *testing.T) {
+			tw.SetThreads(1 + trial%3)
+			compareBackends(t, spec, 1+trial%4, 1)
+		})
+	}
+}
+
 // The forced systems' poles turn many times over their axis.
-func TestKernelsMatchTheirTwinsWithFarReachingPoles(t *testing.T) {
+func TestKernelsMatchThePortablePathWithFarReachingPoles(t *testing.T) {
 	for _, points := range []int{2048, 1001, 20_000} {
 		spec := specOf(LNO, 4, 1, 2, 2)
 		spec.Grid, spec.Poles, spec.Norm = grid.Grid{grid.Span(-1, 20, points)}, []int{3}, none
 		compareBackends(t, spec, 1, 1000/float64(max(points, 2000)))
+	}
+}
+
+func TestKernelsPredictALineInOneCall(t *testing.T) {
+	for n, c := range [][3]int{{2, 2, 1}, {7, 4, 5}, {16, 9, 16}, {160, 48, 16}, {33, 6, 37}, {12, 7, 3}} { // points, modes and width
+		spec := Spec{Inputs: 2, Outputs: 2, Grid: grid.Grid{grid.Span(0, 1, c[0])}, Config: Config{
+			Kind: FNO, Width: c[2], Layers: 1 + n%3, Hidden: 9, Poles: []int{1}, FourierModes: c[1:2], ProductGate: n%2 == 1, Residual: n > 1,
+		}}
+		t.Run(fmt.Sprint(c), func(t *testing.T) { compareBackends(t, spec, 3, 1) })
 	}
 }

@@ -26,7 +26,7 @@ type laplace struct {
 	// averaged makes the transient's sum over c, p and q a mean. No weight follows that
 	// sum, so without a norm after it, it would swamp the other terms.
 	averaged bool
-	frozen   *rungs // see FreezeBases
+	frozen   *radiusLevels // see FreezeBases
 }
 
 func (b *builder) laplace(name string, s Spec) *laplace {
@@ -53,7 +53,7 @@ func (l *laplace) apply(v *tw.Tensor, factors blockFactors, p *plan) *tw.Tensor 
 			for _, planes := range l.poles {
 				poles = append(poles, broadcastable(planes))
 			}
-			return exactResponse(v, residue, poles, p.spaceOf(l.rungs()), p)
+			return exactResponse(v, residue, poles, p.spaceOf(l.radiusLevels()), p)
 		}
 		response := l.transient(v, residue, factors)
 		if !p.steadyFromPoles {
@@ -82,10 +82,10 @@ func (o *Operator) factorsOfBlocks(p *plan) []blockFactors {
 	if o.spec.Laplace != published {
 		return factors
 	}
-	var widest rungs
+	var widest radiusLevels
 	planes := make([][]*tw.Tensor, len(p.grid))
 	for n, b := range o.blocks {
-		own := b.laplace.rungs()
+		own := b.laplace.radiusLevels()
 		for axis, poles := range b.laplace.poles {
 			if planes[axis] = append(planes[axis], poles); n == 0 || own[axis] > widest[axis] {
 				widest[axis] = own[axis]

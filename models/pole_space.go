@@ -13,7 +13,7 @@ import (
 // function of the weights alone it is the same after a resume.
 type poleSpace struct {
 	constants
-	rungs   rungs
+	levels  radiusLevels
 	in, out subspace
 	// For each axis, the kernels have factors, and libtorch has tables that take resolvents and
 	// exponentials to their coefficients.
@@ -35,19 +35,19 @@ type subspace struct {
 	mask   *tw.Tensor // complex, (a rank an axis): the same, for the portable path
 }
 
-// rungs has the rung of each axis.
-type rungs [mostAxes]int
+// radiusLevels has a level for each axis. The disc that holds its poles has the radius √2^level.
+type radiusLevels [mostAxes]int
 
-type spanKey struct{ axis, rung int }
+type spanKey struct{ axis, level int }
 
 // Training takes the poles past the lowest radius, 1/16, within a few dozen steps.
-const lowestRung, highestRung = -8, 120
+const lowestLevel, highestLevel = -8, 120
 
-func radiusAt(rung int) float64 { return math.Exp2(float64(rung) / 2) }
+func radiusAt(level int) float64 { return math.Exp2(float64(level) / 2) }
 
-// rungFor is the first rung whose disc has that radius.
-func rungFor(radius float64) int {
-	return int(min(max(math.Ceil(2*math.Log2(radius)), lowestRung), highestRung))
+// radiusLevelFor is the first level whose disc has that radius.
+func radiusLevelFor(radius float64) int {
+	return int(min(max(math.Ceil(2*math.Log2(radius)), lowestLevel), highestLevel))
 }
 
 // largestPole passes over NaN, which spoils the output in any basis.
@@ -67,7 +67,7 @@ func largestPole(poles *tw.Tensor) float64 {
 func (o *Operator) FreezeBases(margin float64) {
 	for _, b := range o.blocks {
 		if l := b.laplace; l != nil {
-			l.frozen = new(l.rungsWithin(margin))
+			l.frozen = new(l.radiusLevelsWithin(margin))
 		}
 	}
 }
@@ -81,16 +81,16 @@ func (o *Operator) ThawBases() {
 	}
 }
 
-func (l *laplace) rungs() rungs {
+func (l *laplace) radiusLevels() radiusLevels {
 	if l.frozen != nil {
 		return *l.frozen
 	}
-	return l.rungsWithin(0)
+	return l.radiusLevelsWithin(0)
 }
 
-func (l *laplace) rungsWithin(margin float64) (found rungs) {
+func (l *laplace) radiusLevelsWithin(margin float64) (found radiusLevels) {
 	for axis, poles := range l.poles {
-		found[axis] = rungFor(largestPole(poles) + margin)
+		found[axis] = radiusLevelFor(largestPole(poles) + margin)
 	}
 	return found
 }
@@ -104,13 +104,13 @@ func tolerance(dtype tw.DType) float64 {
 	return 1e-12
 }
 
-func (p *plan) spaceOf(rungs rungs) *poleSpace {
+func (p *plan) spaceOf(levels radiusLevels) *poleSpace {
 	var space *poleSpace
-	if at := slices.IndexFunc(p.spaces, func(s *poleSpace) bool { return s.rungs == rungs }); at >= 0 {
+	if at := slices.IndexFunc(p.spaces, func(s *poleSpace) bool { return s.levels == levels }); at >= 0 {
 		space = p.spaces[at]
 		p.spaces = slices.Delete(p.spaces, at, at+1)
 	} else {
-		space = p.newSpace(rungs)
+		space = p.newSpace(levels)
 	}
 	if len(p.spaces) == p.mostSpaces {
 		p.spaces[0].release()
@@ -120,13 +120,13 @@ func (p *plan) spaceOf(rungs rungs) *poleSpace {
 	return space
 }
 
-func (p *plan) newSpace(rungs rungs) *poleSpace {
-	s := &poleSpace{constants: constants{backend: p.backend}, rungs: rungs}
+func (p *plan) newSpace(levels radiusLevels) *poleSpace {
+	s := &poleSpace{constants: constants{backend: p.backend}, levels: levels}
 	var resolvents, growths []span
 	for axis, line := range p.grid {
-		key := spanKey{axis, rungs[axis]}
+		key := spanKey{axis, levels[axis]}
 		if _, known := p.spans[key]; !known {
-			p.spans[key] = newAxisSpans(line, radiusAt(key.rung), tolerance(p.backend.DType))
+			p.spans[key] = newAxisSpans(line, radiusAt(key.level), tolerance(p.backend.DType))
 		}
 		resolvents, growths = append(resolvents, p.spans[key].resolvents), append(growths, p.spans[key].growths)
 		s.addTables(axis, p.spans[key], p)
@@ -147,7 +147,7 @@ func (s *poleSpace) addTables(axis int, spans axisSpans, p *plan) {
 	}
 	spectra := spans.resolvents.spectra()
 	if p.fusedPoles {
-		s.factors = append(s.factors, s.newFactors(p.grid[axis], radiusAt(s.rungs[axis]), spectra, growths))
+		s.factors = append(s.factors, s.newFactors(p.grid[axis], radiusAt(s.levels[axis]), spectra, growths))
 		return
 	}
 	table := func(values []complex128) *tw.Tensor { return s.own(s.complex(values, len(values)/n, n).Permute(1, 0)) }

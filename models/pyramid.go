@@ -83,7 +83,7 @@ func (h *halving) merge(bands, filters *tw.Tensor) *tw.Tensor {
 	return tw.Zeros(taps.DType(), taps.Device(), taps.Size(0), h.points+1, taps.Size(2)).AddAt(1, h.written, taps).Narrow(1, 0, h.points)
 }
 
-// mixLevels is the portable twin of [tw.Kernels.MixLevels], and like it has the channels last.
+// mixLevels is the portable form of [tw.Kernels.MixLevels], and like it has the channels last.
 func (w *wavelet) mixLevels(v *tw.Tensor, levels []tw.WaveletLevel, halvings [][]*halving, filters []*tw.Tensor) *tw.Tensor {
 	level, shape, width := levels[0], v.Shape(), v.Size(-1)
 	// The bands come as (sample, band, cell, band, cell…, channel), and are mixed as (sample, cells…, bands…·channel).

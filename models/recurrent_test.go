@@ -15,7 +15,7 @@ import (
 	tw "github.com/wlno/wlno/torchwrap"
 )
 
-func TestRecurrentKernelsMatchTheirTwins(t *testing.T) {
+func TestRecurrentKernelsMatchThePortablePath(t *testing.T) {
 	defer tw.SetThreads(0)
 	random := rand.New(rand.NewPCG(5, 0))
 	shapes := [][]int{{17}, {9, 6}, {301}, {4, 6, 5}, {70, 5}}
@@ -46,7 +46,7 @@ func TestRecurrentKernelsMatchTheirTwins(t *testing.T) {
 	}
 }
 
-func TestKernelsMatchTheirTwinsWithAGateAndAResidual(t *testing.T) {
+func TestKernelsMatchThePortablePathWithAGateAndAResidual(t *testing.T) {
 	for trial := range 6 {
 		spec := specOf([]string{WLNO, FNO}[trial%2], 11, 2, 9, 140, 3, 3)
 		spec.Hidden, spec.Norm, spec.ProductGate, spec.Residual = 8, []string{instance, none, none}[trial%3], trial < 5, trial > 0

@@ -56,7 +56,7 @@ func TestPyramidsReconstructOddGrids(t *testing.T) {
 	}
 }
 
-func TestKernelsMatchTheirTwinsWithOptions(t *testing.T) {
+func TestKernelsMatchThePortablePathWithOptions(t *testing.T) {
 	defer tw.SetThreads(0)
 	random := rand.New(rand.NewPCG(5, 0))
 	pick := func(values ...string) string { return values[random.IntN(len(values))] }

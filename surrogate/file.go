@@ -27,10 +27,11 @@ const (
 
 // docs/formats.md describes the model file.
 type header struct {
-	Spec models.Spec          `json:"spec"`
-	Axes grid.Grid            `json:"axes"`
-	Data datasets.Description `json:"data"`
-	Gaps *gaps                `json:"gaps,omitempty"`
+	Spec      models.Spec          `json:"spec"`
+	Axes      grid.Grid            `json:"axes"`
+	Data      datasets.Description `json:"data"`
+	Gaps      *gaps                `json:"gaps,omitempty"`
+	Conserved []int                `json:"conserved,omitempty"`
 }
 
 const (
@@ -38,6 +39,10 @@ const (
 	seenTensor = "training.input_seen"
 	lowTensor  = "training.input_min"
 	highTensor = "training.input_max"
+	// A model that steps has these too.
+	changeTensor    = "training.state_change"
+	stateLowTensor  = "training.state_min"
+	stateHighTensor = "training.state_max"
 )
 
 // LoadOptions choose how a loaded model computes. The zero value suits most uses.
@@ -143,7 +148,7 @@ func (f *File) decodeHeader() error {
 	}
 	// Weights that the file cannot hold must not be allocated.
 	if spec.Weights(spec.Grid)+float64(spec.Width*spec.Inputs+spec.Hidden*spec.Outputs) > float64(stored) ||
-		!slices.Equal(spec.Grid.Shape(), f.header.Axes.Shape()) || !f.header.Gaps.fits(f.header.inputs(), spec.Outputs) {
+		!slices.Equal(spec.Grid.Shape(), f.header.Axes.Shape()) || !f.header.fitsChannels() {
 		return errors.New("it is damaged: its settings do not fit its contents")
 	}
 	if axis := spec.CausalAxis(); axis >= 0 && f.header.Data.Timeline != nil && f.header.Data.Timeline.Axis != axis {
@@ -152,10 +157,24 @@ func (f *File) decodeHeader() error {
 	if err := (datasets.Expectation{Description: f.header.Data, Grid: f.header.Axes, Inputs: f.header.inputs()}).Check(spec.Outputs); err != nil {
 		return fmt.Errorf("it is damaged: %w", err)
 	}
+	if h := f.header; operatorInputs(h.Data, *h.Gaps, h.inputs(), spec.Outputs) != spec.Inputs {
+		return errors.New("it is damaged: its recipe does not fit its operator")
+	}
 	return nil
 }
 
-func (h header) inputs() int { return h.Spec.Inputs - len(h.Gaps.Flagged) }
+func (h header) inputs() int {
+	if h.Data.Stepping != nil {
+		return h.Data.InputChannels()
+	}
+	return h.Spec.Inputs - len(h.Gaps.Flagged)
+}
+
+func (h header) fitsChannels() bool {
+	outputs := h.Spec.Outputs
+	return (h.inputs() > 0 || h.Data.Stepping != nil) && h.Gaps.fits(h.inputs(), outputs) &&
+		!slices.ContainsFunc(h.Conserved, func(channel int) bool { return channel < 0 || channel >= outputs })
+}
 
 func (f *File) statistics() (Statistics, error) {
 	inputs, outputs, points := f.header.inputs(), f.header.Spec.Outputs, f.header.Axes.Points()
@@ -167,6 +186,7 @@ func (f *File) statistics() (Statistics, error) {
 		mean: datasets.Fields{Grid: f.header.Axes, Channels: outputs, Values: f.content.Tensors[meanTensor].Values},
 		seen: datasets.Fields{Grid: f.header.Axes, Channels: inputs, Values: f.content.Tensors[seenTensor].Values},
 		low:  f.content.Tensors[lowTensor].Values, high: f.content.Tensors[highTensor].Values,
+		step: stepStatistics{f.content.Tensors[changeTensor].Values, f.content.Tensors[stateLowTensor].Values, f.content.Tensors[stateHighTensor].Values},
 	}
 	if s.low == nil {
 		s.low, s.high = slices.Repeat([]float64{math.NaN()}, inputs), slices.Repeat([]float64{math.NaN()}, inputs)
@@ -174,7 +194,9 @@ func (f *File) statistics() (Statistics, error) {
 	fits := func(n Normaliser, channels int) bool {
 		return len(n.Mean) == len(n.Scale) && (len(n.Mean) == channels || len(n.Mean) == channels*points)
 	}
-	if !fits(s.input, inputs) || !fits(s.target, outputs) || len(s.low) != inputs || len(s.high) != inputs ||
+	lacksSteps := f.header.Data.Stepping != nil &&
+		(len(s.step.change) != outputs || len(s.step.low) != outputs || len(s.step.high) != outputs || !finite(s.step.change...) || s.mean.Values == nil)
+	if lacksSteps || !fits(s.input, inputs) || !fits(s.target, outputs) || len(s.low) != inputs || len(s.high) != inputs ||
 		s.mean.Values != nil && len(s.mean.Values) != outputs*points || s.seen.Values != nil && len(s.seen.Values) != inputs*points {
 		return s, errors.New("it is damaged: its normalisers do not fit its settings")
 	}
@@ -182,7 +204,7 @@ func (f *File) statistics() (Statistics, error) {
 }
 
 func (f *File) model(backend tw.Backend) (m *Model, err error) {
-	m = &Model{grid: f.header.Axes, recipe: f.header.Data}
+	m = &Model{grid: f.header.Axes, recipe: f.header.Data, conserved: f.header.Conserved}
 	if m.statistics, err = f.statistics(); err != nil {
 		return nil, err
 	}
@@ -249,11 +271,11 @@ func (f *File) Fill(m *Model, attached Attachments) error {
 
 // Write stores the model. It fails with [ErrNotFinite] before it writes anything if a tensor is not finite.
 func (m *Model) Write(w io.Writer, attached Attachments) error {
-	s, h, version := m.statistics, header{Spec: m.operator.Spec(), Axes: m.grid, Data: m.recipe}, "1"
+	s, h, version := m.statistics, header{Spec: m.operator.Spec(), Axes: m.grid, Data: m.recipe, Conserved: m.conserved}, "1"
 	// A reader of version 1 ignores what it does not know, which must then not change a prediction.
 	spec := h.Spec
 	newModel := len(spec.Grid) != 2 || spec.Periodic != nil || spec.Head == "tanh" || spec.Coordinates == "none" ||
-		spec.Recurrent() || spec.ProductGate || spec.Residual || spec.Kind == models.WLNO && !spec.HasWavelets() || m.recipe.Timeline != nil
+		spec.Recurrent() || spec.ProductGate || spec.Residual || spec.Kind == models.WLNO && !spec.HasWavelets() || m.recipe.Timeline != nil || m.recipe.Stepping != nil
 	if newModel || s.gaps.Accepted || m.recipe.GivenChannels != nil || slices.ContainsFunc(s.mean.Values, math.IsNaN) {
 		h.Gaps, version = &s.gaps, "2"
 	}
@@ -266,7 +288,7 @@ func (m *Model) Write(w io.Writer, attached Attachments) error {
 	store := func(name string, values []float64, channels int) {
 		if len(values) > channels {
 			file.Tensors[name] = safetensors.Tensor{Shape: append(m.grid.Shape(), channels), Values: values}
-		} else if values != nil {
+		} else if len(values) > 0 {
 			file.Tensors[name] = safetensors.Tensor{Shape: []int{channels}, Values: values}
 		}
 	}
@@ -279,6 +301,9 @@ func (m *Model) Write(w io.Writer, attached Attachments) error {
 	store(seenTensor, s.seen.Values, inputs)
 	store(lowTensor, s.low, inputs)
 	store(highTensor, s.high, inputs)
+	store(changeTensor, s.step.change, outputs)
+	store(stateLowTensor, s.step.low, outputs)
+	store(stateHighTensor, s.step.high, outputs)
 	if err := m.eachTensor(attached, func(name string, shape []int, p *models.Parameter, t *tw.Tensor) error {
 		stored := safetensors.Tensor{Shape: shape, Single: t.DType() == tw.Float32}
 		if err := tw.Run(func() {

@@ -19,6 +19,8 @@ type gaps struct {
 	// Bridged lists, for each target channel, the input channels in whose gaps training had
 	// targets. In the gaps of all others, as in an obstacle, there is nothing to predict.
 	Bridged [][]int `json:"bridged"`
+	// InState says that the state of a model that steps had missing cells. The operator then takes a flag for each of its channels.
+	InState bool `json:"in_state,omitempty"`
 }
 
 // gapCensus has an entry for each input channel that was ever missing: the target channels that were there meanwhile.
@@ -59,12 +61,12 @@ func (c gapCensus) gaps(outputs int) gaps {
 
 func (g gaps) fits(inputs, outputs int) bool {
 	outside := func(channel int) bool { return channel < 0 || channel >= inputs }
-	return inputs > 0 && len(g.Bridged) == outputs && !slices.ContainsFunc(slices.Concat(g.Flagged, slices.Concat(g.Bridged...)), outside)
+	return inputs >= 0 && len(g.Bridged) == outputs && !slices.ContainsFunc(slices.Concat(g.Flagged, slices.Concat(g.Bridged...)), outside)
 }
 
 // flag adds the flags to encoded inputs.
 func (g gaps) flag(inputs datasets.Fields, encoded []float64) []float64 {
-	if len(g.Flagged) == 0 {
+	if len(g.Flagged) == 0 || len(encoded) == 0 {
 		return encoded
 	}
 	flagged := make([]float64, 0, len(encoded)/inputs.Channels*(inputs.Channels+len(g.Flagged)))

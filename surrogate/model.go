@@ -20,6 +20,7 @@ type Model struct {
 	statistics Statistics
 	grid       grid.Grid // in the data's units; the operator's may be rescaled
 	recipe     datasets.Description
+	conserved  []int // the channels of a state that keep their mean
 	transfer   string
 }
 
@@ -35,13 +36,15 @@ type Blueprint struct {
 	Statistics Statistics
 	// Periodic and Causal are as in [models.Spec].
 	Periodic, Causal []bool
+	// Conserved lists the channels of a state whose mean a step is to keep.
+	Conserved []int
 	// Start, if there is one, gives its weights, its normalisers, the scale of its axes and which are periodic or causal.
 	Start *Model
 }
 
 // New makes a model for a trainer. Close frees it.
 func New(b Blueprint) (*Model, error) {
-	m := &Model{statistics: b.Statistics, grid: b.Statistics.grid, recipe: b.Recipe}
+	m := &Model{statistics: b.Statistics, grid: b.Statistics.grid, recipe: b.Recipe, conserved: b.Conserved}
 	spec := models.Spec{Config: b.Config, Outputs: b.Statistics.outputs(), Grid: slices.Clone(m.grid), Periodic: b.Periodic, Causal: b.Causal}
 	for n := 0; b.UnitAxes && n < len(spec.Grid); n++ {
 		spec.Grid[n] = grid.Span(0, 1, spec.Grid[n].Points)
@@ -49,8 +52,11 @@ func New(b Blueprint) (*Model, error) {
 	if b.Start != nil {
 		m.statistics.inherit(b.Start)
 		spec.Grid, spec.Periodic, spec.Causal = b.Start.operatorGrid(m.grid), b.Start.Spec().Periodic, b.Start.Spec().Causal
+		if m.conserved == nil {
+			m.conserved = b.Start.conserved
+		}
 	}
-	spec.Inputs = len(m.statistics.low) + len(m.statistics.gaps.Flagged)
+	spec.Inputs = operatorInputs(m.recipe, m.statistics.gaps, len(m.statistics.low), spec.Outputs)
 	var err error
 	if m.operator, err = models.New(spec, b.Backend, b.Seed); err == nil && b.Start != nil {
 		if err = m.copyWeights(b.Start); err != nil {
@@ -80,10 +86,11 @@ func (m *Model) copyWeights(start *Model) error {
 // Grid is the grid that the model was trained on.
 func (m *Model) Grid() grid.Grid { return slices.Clone(m.grid) }
 
-// Spec gives the model's kind, sizes and numbers of channels, as Predict takes and gives them.
+// Spec gives the model's kind, sizes and numbers of channels, as Predict takes and gives them. For a model that
+// steps, the outputs are the state, and the inputs all else.
 func (m *Model) Spec() models.Spec {
 	spec := m.operator.Spec()
-	spec.Inputs -= len(m.statistics.gaps.Flagged)
+	spec.Inputs = len(m.statistics.low)
 	return spec
 }
 

@@ -21,7 +21,7 @@ func newMoments(size int) *moments {
 }
 
 func (m *moments) addToMeans(values []float64) {
-	for group := range slices.Chunk(values, len(m.counts)) {
+	for group := range slices.Chunk(values, max(len(m.counts), 1)) {
 		for k, value := range group {
 			if math.IsNaN(value) {
 				continue
@@ -41,7 +41,7 @@ func (m *moments) settleMeans() {
 }
 
 func (m *moments) addToDeviations(values []float64) {
-	for group := range slices.Chunk(values, len(m.counts)) {
+	for group := range slices.Chunk(values, max(len(m.counts), 1)) {
 		for k, value := range group {
 			if !math.IsNaN(value) {
 				m.squares[k] += (value - m.means[k]) * (value - m.means[k])
@@ -71,6 +71,9 @@ func normaliserOf(kind string, byChannel, byPoint *moments) Normaliser {
 	case "none":
 		return Normaliser{make([]float64, len(channels.Mean)), slices.Repeat([]float64{1}, len(channels.Mean))}
 	case "channel":
+		return channels
+	}
+	if len(channels.Mean) == 0 {
 		return channels
 	}
 	points, most := byPoint.normaliser(), slices.Max(byPoint.counts)

@@ -1,12 +1,14 @@
 package surrogate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
 
 	"github.com/wlno/wlno/datasets"
+	"github.com/wlno/wlno/datasets/grid"
 	"github.com/wlno/wlno/internal/memory"
 	tw "github.com/wlno/wlno/torchwrap"
 )
@@ -22,26 +24,28 @@ const (
 // ErrNotFinite means that the operator gave NaN or Inf.
 var ErrNotFinite = errors.New("the prediction is not finite: the inputs may be far outside the training data's range")
 
+var errSteps = errors.New("the model steps in time: use its Rollout, PredictRollouts or EvaluateRollouts")
+
 // Predict maps inputs to targets, on the training grid or any other over the same
 // domain: see [grid.Grid.WithShape]. With a [datasets.Timeline], time may have any length.
 // A cell is NaN where training never had a target, and where
 // an input is missing without which it never had one.
 func (m *Model) Predict(inputs datasets.Fields) (datasets.Fields, error) {
+	if m.History() > 0 {
+		return datasets.Fields{}, errSteps
+	}
 	if err := m.accept(inputs); err != nil {
 		return datasets.Fields{}, err
 	}
 	working := m.workingGrid(inputs.Grid)
-	if err := (datasets.Expectation{Description: datasets.Description{Timeline: m.recipe.Timeline}, Grid: m.grid}).CheckGrid(working); err != nil { // a period that starts elsewhere
-		return datasets.Fields{}, fmt.Errorf("the model cannot run directly on this grid; resample instead: %w", err)
-	}
 	spec, backend, how := m.operator.Spec(), m.operator.Backend(), m.interpolation()
 	on, statistics := m.operatorGrid(working), m.statistics.on(working, how)
 	piece := m.pieceOf(on)
 	if t := m.recipe.Timeline; t != nil && on[t.Axis].Points < piece[t.Axis].Points {
 		return datasets.Fields{}, fmt.Errorf("the signal has %d points at the model's step, but a model that is not causal needs its whole window of %d", on[t.Axis].Points, piece[t.Axis].Points)
 	}
-	if err := spec.CheckGrid(piece); err != nil {
-		return datasets.Fields{}, fmt.Errorf("the model cannot run directly on this grid; resample instead: %w", err)
+	if err := m.checkWorkingGrid(working, piece); err != nil {
+		return datasets.Fields{}, err
 	}
 	batch := max(1, valuesAtOnce/(working.Points()*spec.Width))
 	if batch == 1 {
@@ -75,6 +79,15 @@ func (m *Model) Predict(inputs datasets.Fields) (datasets.Fields, error) {
 		m.copyGivenFrames(inputs, outputs)
 	}
 	return outputs, nil
+}
+
+// checkWorkingGrid refuses a period that starts elsewhere, and a piece of the grid that the operator cannot take.
+func (m *Model) checkWorkingGrid(working, piece grid.Grid) error {
+	unshifted := datasets.Expectation{Description: datasets.Description{Timeline: m.recipe.Timeline}, Grid: m.grid}
+	if err := cmp.Or(unshifted.CheckGrid(working), m.operator.Spec().CheckGrid(piece)); err != nil {
+		return fmt.Errorf("the model cannot run directly on this grid; resample instead: %w", err)
+	}
+	return nil
 }
 
 // Encode gives what the operator takes for inputs on the training grid: each channel

@@ -33,6 +33,12 @@ type Score struct {
 	// Missing counts the target values that are missing.
 	Missing int `json:"missing,omitempty"`
 
+	// Steps and Persistence are those of rollouts: the error at each step, and that of a state that never changes.
+	Steps       StepErrors `json:"steps,omitempty"`
+	Persistence StepErrors `json:"persistence,omitempty"`
+	// BlowUp is the earliest of any rollout, or nil.
+	BlowUp *BlowUp `json:"blow_up,omitempty"`
+
 	values int // behind MSE; 0 if that is not known
 }
 
@@ -44,6 +50,8 @@ type TargetScore struct {
 	// a model of wlno 0.1, which did not keep that mean.
 	Baseline *float64 `json:"baseline,omitempty"`
 	Samples  int      `json:"samples"`
+	// Persistence is the error of a state that never changes. It is nil but for rollouts.
+	Persistence *float64 `json:"persistence,omitempty"`
 }
 
 // pooled is the mean of two means over that many values each.
@@ -78,6 +86,7 @@ func (s Score) Add(other Score) Score {
 	if (s.values > 0 || s.all() == 0) && (other.values > 0 || other.all() == 0) {
 		total.values = s.values + other.values
 	}
+	total.addSteps(s, other)
 	switch {
 	case s.all() == 0:
 		total.Targets = other.Targets
@@ -101,6 +110,9 @@ func (t TargetScore) add(other TargetScore) TargetScore {
 	if t.Baseline != nil && other.Baseline != nil {
 		total.Baseline = new(pooled(*t.Baseline, *other.Baseline, t.Samples, other.Samples))
 	}
+	if t.Persistence != nil && other.Persistence != nil {
+		total.Persistence = new(pooled(*t.Persistence, *other.Persistence, t.Samples, other.Samples))
+	}
 	return total
 }
 
@@ -113,6 +125,9 @@ func (m *Model) Evaluate(pairs datasets.Pairs) (Score, error) {
 // samples do not decide the mean.
 func (m *Model) EvaluateWithFloors(pairs datasets.Pairs, floors []float64) (Score, error) {
 	u, outputs := pairs.Target, m.Spec().Outputs
+	if m.History() > 0 {
+		return Score{}, errSteps
+	}
 	if err := pairs.CheckMasked(); err != nil {
 		return Score{}, err
 	}

@@ -24,6 +24,12 @@ type Statistics struct {
 	// low and high are each input channel's extremes, or NaN where they are not known.
 	low, high []float64
 	gaps      gaps
+	step      stepStatistics
+}
+
+// unknownRange has nothing but extremes to widen.
+func unknownRange(channels int) Statistics {
+	return Statistics{low: slices.Repeat([]float64{math.NaN()}, channels), high: slices.Repeat([]float64{math.NaN()}, channels)}
 }
 
 // Measure goes twice through the training samples. The normalisers' kinds are "none", "channel" or "point".
@@ -62,9 +68,9 @@ func measure(blocks iter.Seq2[datasets.Pairs, error], inputKind, targetKind stri
 			if inputKind == "point" {
 				inputs = append(inputs, newMoments(f.SampleSize()))
 			}
+			s = unknownRange(f.Channels)
 			s.grid, s.mean = f.Grid, datasets.Fields{Grid: f.Grid, Channels: u.Channels}
 			s.seen = datasets.Fields{Grid: f.Grid, Channels: f.Channels, Values: slices.Repeat([]float64{math.NaN()}, f.SampleSize())}
-			s.low, s.high = slices.Repeat([]float64{math.NaN()}, f.Channels), slices.Repeat([]float64{math.NaN()}, f.Channels)
 		}
 		visit(inputs, targets, pairs, (*moments).addToMeans)
 		s.widenRange(f.Values)
@@ -137,6 +143,9 @@ func (s *Statistics) inherit(start *Model) {
 	s.gaps.Accepted = s.gaps.Accepted || earlier.gaps.Accepted
 	s.low, s.high = slices.Clone(s.low), slices.Clone(s.high)
 	s.widenRange(slices.Concat(earlier.low, earlier.high))
+	state := Statistics{low: slices.Clone(s.step.low), high: slices.Clone(s.step.high)}
+	state.widenRange(slices.Concat(earlier.step.low, earlier.step.high))
+	s.step, s.gaps.InState = stepStatistics{earlier.step.change, state.low, state.high}, earlier.gaps.InState
 }
 
 // on moves the statistics to another grid.

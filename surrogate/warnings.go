@@ -12,9 +12,14 @@ import (
 func (s Score) Warnings() (warnings []string) {
 	warn := func(format string, values ...any) { warnings = append(warnings, fmt.Sprintf(format, values...)) }
 	for _, t := range s.Targets {
-		if t.Baseline != nil && t.Mean > 0 && t.Mean >= 0.9**t.Baseline {
+		if t.Persistence != nil && t.Mean > 0 && t.Mean >= *t.Persistence {
+			warn("the model does no better on %q than a state that never changes: its error is %.3g, and that state's is %.3g", t.Name, t.Mean, *t.Persistence)
+		} else if t.Baseline != nil && t.Mean > 0 && t.Mean >= 0.9**t.Baseline {
 			warn("the model does little or no better on %q than predicting the training mean: its error is %.3g, and the mean's is %.3g", t.Name, t.Mean, *t.Baseline)
 		}
+	}
+	if s.BlowUp != nil {
+		warn("%v", s.BlowUp)
 	}
 	if len(s.Unscored) > 0 {
 		warn("%d of %d samples have no relative error, since their target is zero or missing throughout, and are left out of the mean; "+
@@ -48,7 +53,7 @@ func (m *Model) Warnings(inputs datasets.Fields) (warnings []Warning) {
 				own.Last()-own.Start, trained.Last()-trained.Start)})
 		}
 	}
-	seen := Statistics{low: slices.Repeat([]float64{math.NaN()}, inputs.Channels), high: slices.Repeat([]float64{math.NaN()}, inputs.Channels)}
+	seen := unknownRange(inputs.Channels)
 	known := Statistics{seen: m.statistics.moved(m.statistics.seen, inputs.Grid, m.interpolation())}
 	seen.widenRange(known.withoutUnseen(inputs).Values)
 	for channel, name := range m.recipe.InputNames(inputs.Channels) {
@@ -56,7 +61,7 @@ func (m *Model) Warnings(inputs datasets.Fields) (warnings []Warning) {
 			warnings = append(warnings, Warning{topic + " " + name, fmt.Sprintf("input %q ", name) + fmt.Sprintf(format, values...)})
 		}
 		low, high, extent := m.trainingRange(channel)
-		if margin := (high-low)/2 + 1e-6*max(math.Abs(low), math.Abs(high)); seen.low[channel] < low-margin || seen.high[channel] > high+margin {
+		if margin := marginOf(low, high); seen.low[channel] < low-margin || seen.high[channel] > high+margin {
 			warn("range", "runs from %.4g to %.4g, far outside the training data, which %s %.4g to %.4g: do not trust these predictions",
 				seen.low[channel], seen.high[channel], extent, low, high)
 		}
@@ -64,12 +69,23 @@ func (m *Model) Warnings(inputs datasets.Fields) (warnings []Warning) {
 		if slices.ContainsFunc(own.Values, math.IsNaN) && !slices.Contains(m.statistics.gaps.Trained, channel) {
 			warn("gaps", "has missing cells, and had none in training: there is no prediction in them, and a worse one around them")
 		}
-		if lost := m.lostInTransfer(own.Slice(0, min(own.Samples(), 4))); lost > 0.25 {
-			warn("detail", "has detail near or beyond the limit of the coarser grid, and interpolation loses some %.0f%% of its variation: "+
-				"use the training grid, or name the axes that wrap round with -periodic", 100*min(lost, 1))
-		}
+		warnings = append(warnings, m.warnOfLostDetail("input", name, own.Slice(0, min(own.Samples(), 4)))...)
 	}
 	return warnings
+}
+
+// marginOf is how far beyond a training range a value is still trusted.
+func marginOf(low, high float64) float64 {
+	return (high-low)/2 + 1e-6*max(math.Abs(low), math.Abs(high))
+}
+
+func (m *Model) warnOfLostDetail(role, name string, f datasets.Fields) []Warning {
+	lost := m.lostInTransfer(f)
+	if lost <= 0.25 {
+		return nil
+	}
+	return []Warning{{"detail " + name, fmt.Sprintf("%s %q has detail near or beyond the limit of the coarser grid, and interpolation loses some %.0f%% of its variation: "+
+		"use the training grid, or name the axes that wrap round with -periodic", role, name, 100*min(lost, 1))}}
 }
 
 // trainingRange falls back on the normaliser of a model that kept no range, and is NaN without one.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unsafe"
 
 	"github.com/wlno/wlno/cgo/kernels"
 	"github.com/wlno/wlno/cgo/libtorch"
@@ -66,8 +67,16 @@ func (b Backend) Tensor(values []float64, shape ...int) *Tensor {
 	return Scoped(func() *Tensor { return From(values, shape...).To(b.DType, b.Device) })
 }
 
+// foundKernels belongs to the engine.
+var foundKernels = map[[2]string]unsafe.Pointer{}
+
 func (k Kernels) run(name string, settings []float64, operands ...*Tensor) []*Tensor {
-	kernel := kernels.Find(string(k), name)
+	requireEngine(name)
+	key := [2]string{string(k), name}
+	if foundKernels[key] == nil {
+		foundKernels[key] = kernels.Find(string(k), name)
+	}
+	kernel := foundKernels[key]
 	if kernel == nil {
 		panic(&Error{Operation: name, Reason: fmt.Sprintf("no %q kernel runs on this CPU", k)})
 	}
@@ -124,6 +133,18 @@ func (k Kernels) Project(field *Tensor, normalise bool, bases ...SeparableBasis)
 	return analysis
 }
 
+// ProjectLifted is Project of x.Linear(weight, bias), at the cost of x's few channels. x gets no
+// gradient. The analysis has x for its field. Under a norm, its statistics centre x, and maps
+// (sample, in, out) take the centred x to the normalised lifted field.
+func (k Kernels) ProjectLifted(x, weight, bias *Tensor, normalise bool, bases ...SeparableBasis) (analysis Analysis, maps *Tensor) {
+	results := k.run("analyse_lifted", switches(normalise), append([]*Tensor{x, weight, bias}, slices.Concat(bases...)...)...)
+	analysis = Analysis{Field: x, Coefficients: results[:len(bases)]}
+	if normalise {
+		analysis.Stats, maps = results[len(bases)].Detach(), results[len(bases)+1]
+	}
+	return analysis, maps
+}
+
 // Expansion is coefficients with the basis that expands them.
 type Expansion struct {
 	Basis        SeparableBasis
@@ -131,6 +152,8 @@ type Expansion struct {
 }
 
 // Synthesis describes GELU(norm(Σ expansions + wavelet + Extra)·gate + field·Weight + Bias).
+// A field that needs no gradient may have other channels than the result, and a Wavelet of
+// (subband, sample, in, out).
 type Synthesis struct {
 	Terms               []Term  // more expansions, in two axes
 	Wavelet             *Tensor // (subband, in, out) on the field as it was analysed, or nil
@@ -165,6 +188,21 @@ func (k Kernels) Synthesise(input Analysis, s Synthesis) *Tensor {
 		operands = append(append(operands, e.Basis...), e.Coefficients)
 	}
 	return k.run("synthesise", switches(s.Normalise, s.Activate, s.Wavelet != nil, s.Extra != nil, s.GateWeight != nil, s.Residual), operands...)[0]
+}
+
+// LineBlock is a block that mixes points by Fourier modes alone, with weights as for [Kernels.MixModes] and [Synthesis].
+type LineBlock struct{ Modes, Weight, Bias, GateWeight, GateBias *Tensor }
+
+// PredictLine lifts a field on one axis and takes it through blocks, of which all but the last have
+// a GELU. The two bases are cosines and sines, as for MixModes. It has no gradient.
+func (k Kernels) PredictLine(f, weight, bias, toModes, fromModes *Tensor, blocks []LineBlock, residual bool) *Tensor {
+	operands, gated := append(make([]*Tensor, 0, 5+5*len(blocks)), f, weight, bias, toModes, fromModes), len(blocks) > 0 && blocks[0].GateWeight != nil
+	for _, b := range blocks {
+		if operands = append(operands, b.Modes, b.Weight, b.Bias); gated {
+			operands = append(operands, b.GateWeight, b.GateBias)
+		}
+	}
+	return k.run("line_operator", append(switches(gated, residual), float64(len(blocks))), operands...)[0]
 }
 
 // FilterBank is a sparse matrix (band, cell, point) along one axis. It gets no gradient.

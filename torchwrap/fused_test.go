@@ -1,6 +1,7 @@
 package torchwrap
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -8,7 +9,7 @@ import (
 	"github.com/wlno/wlno/internal/testkit"
 )
 
-// Package models tests whole operators against their portable twins.
+// Package models tests whole operators against the portable path.
 
 func scalar(value float32, shape ...int) *Tensor { return From([]float32{value}, shape...) }
 
@@ -87,4 +88,17 @@ func TestTheReleasedPyramidKernelTakesDenseFilters(t *testing.T) {
 		_, branch := FusedKernels()[0].Pyramid(Analysis{Field: From([]float32{1, 2, 3, 5, 8, 13}, 1, 2, 3, 1)}, []Level{level}, false)
 		testkit.Close(t, "the branch", Values[float64](branch), []float64{3, 5, 8, 3, 5, 8}, 1e-6)
 	}))
+}
+
+func TestGELUsGradientInAnyOrderOfAxes(t *testing.T) {
+	for _, order := range [][]int{{0, 1, 2, 3}, {0, 2, 3, 1}, {0, 3, 1, 2}, {3, 2, 1, 0}} {
+		testkit.Must(t, Run(func() {
+			gradient := func(precision DType) []float64 {
+				x := From(testkit.Normal(1, 720), 2, 8, 5, 9).To(precision, CPU).Variable()
+				y := x.GELU().Permute(order...).Reshape(720)
+				return Values[float64](Gradients(y.Mul(From(testkit.Normal(2, 720), 720).To(precision, CPU)).Sum(), x)[0])
+			}
+			testkit.Close(t, fmt.Sprint("the gradient in order ", order), gradient(Float32), gradient(Float64), 1e-5)
+		}))
+	}
 }

@@ -192,3 +192,11 @@ func NoGrad(body func()) {
 	defer libtorch.SetGradEnabled(libtorch.SetGradEnabled(false))
 	body()
 }
+
+// Recording reports whether autograd is on, as it is outside [NoGrad].
+func Recording() bool {
+	requireEngine("recording")
+	enabled := libtorch.SetGradEnabled(false)
+	libtorch.SetGradEnabled(enabled)
+	return enabled
+}

@@ -58,6 +58,9 @@ func (t *Tensor) Len() int { return product(t.raw.Shape) }
 // DType is the type of the elements.
 func (t *Tensor) DType() DType { return DType(t.raw.Kind) }
 
+// RequiresGrad reports whether the tensor is a variable, or was computed from one with autograd on.
+func (t *Tensor) RequiresGrad() bool { return t.raw.RequiresGrad }
+
 // Device is where the tensor lives.
 func (t *Tensor) Device() Device {
 	if t.simulated {
@@ -158,6 +161,7 @@ func Gradients(loss *Tensor, variables ...*Tensor) []*Tensor {
 
 func invoke(call libtorch.Call, operands ...*Tensor) []*Tensor {
 	requireEngine(call.Name)
+	call.Tensors = make([]unsafe.Pointer, 0, len(operands))
 	for _, operand := range operands {
 		if operand == nil || operand.raw.Handle == nil {
 			panic(&Error{Operation: call.Name, Reason: "an operand is nil, or was freed when its scope ended"})

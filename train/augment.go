@@ -29,7 +29,7 @@ func checkSymmetries(config configs.Config, plan *datasets.Plan) error {
 		case benchmark && !slices.Contains(problem.Symmetries, s):
 			reason = fmt.Sprintf("the symmetries of %s are %v", problem.Name, problem.Symmetries)
 		case benchmark && slices.ContainsFunc(axes, func(axis int) bool { return !problem.Covers(g, axis) }):
-			reason = fmt.Sprintf("the %v grid does not span the domain of %s evenly", g, problem.Name)
+			reason = fmt.Sprintf("the %v grid does not span the domain of %s uniformly", g, problem.Name)
 		case len(axes) == 2 && (g[axes[0]].Points != g[axes[1]].Points || math.Abs(g[axes[0]].Step/g[axes[1]].Step-1) > 1e-3):
 			reason = fmt.Sprintf("the axes of the %v grid differ in points or in step", g)
 		case given.Frames > 0 && s.Moves(given.Axis):
@@ -63,12 +63,14 @@ func warnOfSymmetries(config configs.Config, plan *datasets.Plan, report dataset
 // seed and the epoch alone, so they are the same after a resume and in every process.
 func drawSymmetries(config configs.Config, samples datasets.Samples, epoch int) (draws [][]int) {
 	symmetries, random := config.Train.Symmetries, rand.New(rand.NewPCG(^config.Seed, uint64(epoch)))
-	for n := 0; len(symmetries) > 0 && n < samples.Count; n++ {
+	for n := 0; len(symmetries) > 0 && len(draws) < samples.Count; n++ {
 		times := make([]int, len(symmetries))
 		for k, s := range symmetries {
 			times[k] = s.Draw(samples.Grid, random)
 		}
-		draws = append(draws, times)
+		if draws = append(draws, times); samples.Lengths != nil { // a trajectory changes as a whole
+			draws = append(draws, slices.Repeat([][]int{times}, samples.Lengths[n]-1)...)
+		}
 	}
 	return draws
 }

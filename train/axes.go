@@ -12,7 +12,7 @@ import (
 // an axis as periodic only if data.periodic asks for it.
 func periodicAxes(config configs.Config, data *datasets.Data) []bool {
 	wraps := data.Wrapping(data.Train.Grid)
-	if !slices.Contains(wraps, true) || len(config.Data.Periodic) == 0 && (config.Problem != "" || config.Data.ByShape) {
+	if !slices.Contains(wraps, true) || len(config.Data.Periodic) == 0 && data.Stepping == nil && (config.Problem != "" || config.Data.ByShape) {
 		return nil
 	}
 	return wraps

@@ -11,11 +11,16 @@ import (
 	tw "github.com/wlno/wlno/torchwrap"
 )
 
-// batches is the source of training batches. The device holds a window of the epoch's samples:
+// batches is the source of training batches. The device holds a window of the epoch's examples:
 // all of them, or if they are streamed, as many as storage says. Of those, a process in a group
 // holds its own share. While a window is in use, the next is prepared.
+//
+// An example is a sample or, for a model that steps, a run of frames. Runs that overlap share their frames.
 type batches struct {
 	samples datasets.Samples
+	// starts has the first sample of each example, and span counts its samples.
+	starts  []int
+	span    int
 	config  configs.Config
 	storage storage
 	backend tw.Backend
@@ -27,7 +32,7 @@ type batches struct {
 
 	window *window // or nil
 	held   batch
-	// slots gives, for each place in the window's order, that sample's row of held.
+	// slots gives, for each place in the window's order, the row of held at which that example starts.
 	slots *tw.Tensor
 	ahead *readAhead // or nil
 }
@@ -55,6 +60,14 @@ type readAhead struct {
 	err     error
 }
 
+func newBatches(j job, data *datasets.Data) *batches {
+	b := &batches{samples: data.Train, span: spanOf(j.config, data.Description), config: j.config, storage: j.storage, backend: j.backend, shuffling: j.storage.shuffling()}
+	if b.starts = data.Train.Windows(b.span, 1); data.Stepping == nil {
+		b.starts = datasets.Samples{Lengths: []int{data.Train.Count}}.Windows(1, 1)
+	}
+	return b
+}
+
 // share is this process's part of a batch of count samples. It may be empty.
 func (b *batches) share(count int) (start, end int) {
 	return count * b.rank / max(b.processes, 1), count * (b.rank + 1) / max(b.processes, 1)
@@ -63,13 +76,16 @@ func (b *batches) share(count int) (start, end int) {
 func (b *batches) holdsAll() bool { return !b.storage.streams() && b.processes <= 1 }
 
 func (b *batches) windowSize() int {
-	return min(cmp.Or(b.storage.window, b.samples.Count), b.samples.Count)
+	return min(cmp.Or(b.storage.window, len(b.starts)), len(b.starts))
 }
 
 // rows is the most samples that this process takes from a window.
 func (b *batches) rows() int {
 	size, processes := b.config.Train.BatchSize, max(b.processes, 1)
-	return min(b.windowSize(), (b.windowSize()+size-1)/size*((size+processes-1)/processes))
+	if b.holdsAll() {
+		return b.samples.Count
+	}
+	return min(b.span*min(b.windowSize(), (b.windowSize()+size-1)/size*((size+processes-1)/processes)), b.samples.Count)
 }
 
 func (b *batches) windowAt(epoch, place int) *window {
@@ -77,10 +93,10 @@ func (b *batches) windowAt(epoch, place int) *window {
 	if last := b.window; last != nil && last.epoch == epoch {
 		w.all, w.draws = last.all, last.draws
 	} else {
-		w.all, w.draws = b.shuffling.order(b.samples, b.config.Seed, epoch), drawSymmetries(b.config, b.samples, epoch)
+		w.all, w.draws = b.shuffling.order(b.samples, b.starts, b.config.Seed, epoch), drawSymmetries(b.config, b.samples, epoch)
 	}
 	if b.holdsAll() {
-		w.order, w.loaded = w.all, slices.Sorted(slices.Values(w.all))
+		w.order, w.loaded = w.all, b.samplesOf(w.all)
 		return w
 	}
 	w.first = place / b.windowSize() * b.windowSize()
@@ -89,8 +105,19 @@ func (b *batches) windowAt(epoch, place int) *window {
 		start, end := b.share(len(samples))
 		w.loaded = append(w.loaded, samples[start:max(end, start+1)]...)
 	}
-	w.loaded = b.samples.InFileOrder(w.loaded)
+	w.loaded = b.samples.InFileOrder(b.samplesOf(w.loaded))
 	return w
+}
+
+// samplesOf lists in order, and once each, those of the examples that start at some.
+func (b *batches) samplesOf(starts []int) (samples []int) {
+	next := 0
+	for _, start := range slices.Sorted(slices.Values(starts)) {
+		for next = max(next, start); next < start+b.span; next++ {
+			samples = append(samples, next)
+		}
+	}
+	return samples
 }
 
 // uploads prepares a window's samples a block at a time, so as not to hold a second copy of them all.
@@ -200,7 +227,7 @@ func (b *batches) fill(uploads iter.Seq2[upload, error]) error {
 // readNext starts on the window after the present one, unless the run ends with that.
 func (b *batches) readNext() {
 	epoch, place := b.window.epoch, b.window.first+len(b.window.order)
-	if place == b.samples.Count {
+	if place == len(b.starts) {
 		epoch, place = epoch+1, 0
 	}
 	if epoch == b.config.Train.Epochs {
@@ -234,12 +261,14 @@ func (b *batches) stopReading() {
 	}
 }
 
-// take gives count samples of the epoch's order, from a place that is ready.
-func (b *batches) take(place, count int) (taken batch) {
-	rows := b.slots.Narrow(0, place-b.window.first, count)
-	for n, operand := range b.held {
-		if operand != nil {
-			taken[n] = operand.Take(0, rows)
+// take gives count examples of the epoch's order, from a place that is ready: a batch for each sample of their span.
+func (b *batches) take(place, count int) []batch {
+	rows, taken := b.slots.Narrow(0, place-b.window.first, count), make([]batch, b.span)
+	for later := range taken {
+		for n, operand := range b.held {
+			if operand != nil {
+				taken[later][n] = operand.Narrow(0, later, operand.Size(0)-later).Take(0, rows)
+			}
 		}
 	}
 	return taken

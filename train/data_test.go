@@ -62,7 +62,7 @@ func TestGapsInTheInputAloneAreFilled(t *testing.T) {
 	testkit.Close(t, "the prediction", got.Values, test.Target.Values, 0.15)
 }
 
-// With a learning rate of almost 0, the training figures are those of one fixed model.
+// With a learning rate of almost 0, the training errors are those of one fixed model.
 func TestTheMaskedLossIsTheScore(t *testing.T) {
 	content := toy()
 	content["u"] = withObstacles(content["u"])
@@ -214,7 +214,7 @@ func TestInitStartsWhereTheModelIs(t *testing.T) {
 }
 
 func TestAUsersFilesInTheRunFolderAreKept(t *testing.T) {
-	for _, name := range append(resultFiles(configs.Config{}, ""), ConfigFile) {
+	for _, name := range append(resultFiles(configs.Config{}), ConfigFile) {
 		for _, resume := range []bool{false, true} {
 			path := testkit.File(t, name, []byte("seed: 3\n"))
 			_, err := Run(context.Background(), configFor(t, toy(), nil), Options{Folder: filepath.Dir(path), Resume: resume})

@@ -14,10 +14,14 @@ type shuffling struct {
 	Window int `json:"window"`
 }
 
-// order depends on the seed and the epoch alone, so every kind of model sees the same batches.
-func (s shuffling) order(samples datasets.Samples, seed uint64, epoch int) []int {
+// order shuffles the examples, which start at some samples. It depends on the seed and the epoch alone, so
+// every kind of model sees the same batches.
+func (s shuffling) order(samples datasets.Samples, starts []int, seed uint64, epoch int) []int {
 	random := rand.New(rand.NewPCG(seed, uint64(epoch)))
-	order := random.Perm(samples.Count)
+	order := random.Perm(len(starts))
+	for n, example := range order {
+		order[n] = starts[example]
+	}
 	if s.Block == 0 {
 		return order
 	}

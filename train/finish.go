@@ -87,7 +87,7 @@ func (s *session) finish() (Metrics, error) {
 	if err != nil {
 		return Metrics{}, fmt.Errorf("the model is saved as %s, but testing it failed: %w", s.folder.file(ModelFile), err)
 	}
-	if err := s.draw(); err != nil {
+	if err := s.draw(metrics.Test); err != nil {
 		s.Report.Notef("a figure is missing: %v", err)
 	}
 	if metrics.Modes, err = s.reportPoles(); err != nil {
@@ -108,23 +108,20 @@ func (s *session) measure() (m Metrics, err error) {
 		WallSeconds: s.Seconds, CPUSeconds: s.CPUSeconds,
 		Device: backend.Device.String(), Kernels: string(backend.Kernels), Threads: tw.Threads(),
 		Processes: max(s.Peers.Size, 1), Versions: version.All(),
-		DataOrigin: s.data.Origin, TrainSamples: s.data.Train.Count,
+		DataOrigin: s.data.Origin, TrainSamples: s.examples(),
 	}
-	noFloors := make([]float64, s.data.Train.Outputs)
-	validation, err := s.evaluate(s.data.Validation, noFloors, nil)
+	score := func(split datasets.Samples, rollouts surrogate.Rollouts, warn func(surrogate.Warning)) (surrogate.Score, error) {
+		if rollouts.Warn = warn; s.data.Stepping != nil {
+			return s.model.EvaluateRollouts(rollouts, nil)
+		}
+		return s.evaluate(split, make([]float64, split.Outputs), warn)
+	}
+	validation, err := score(s.data.Validation, s.survey.validation, nil)
 	if err != nil {
 		return m, err
 	}
 	validation.Errors = nil
-	told := map[string]bool{}
-	test, err := s.evaluate(s.data.Test, noFloors, func(inputs datasets.Fields) {
-		for _, warning := range s.model.Warnings(inputs) {
-			if !told[warning.Topic] {
-				s.Report.Warnf("in the test samples, %s", warning.Text)
-			}
-			told[warning.Topic] = true
-		}
-	})
+	test, err := score(s.data.Test, s.survey.test, func(warning surrogate.Warning) { s.Report.Warnf("in the test samples, %s", warning.Text) })
 	if err != nil {
 		return m, err
 	}
@@ -138,11 +135,14 @@ func (s *session) measure() (m Metrics, err error) {
 	return m, nil
 }
 
-func (s *session) draw() error {
+func (s *session) draw(test Score) error {
 	relative := figures.Chart{Title: "Relative L2 error", X: "epoch", Y: "error", Log: true}
 	squares := figures.Chart{Title: "Mean square error", X: "epoch", Y: "error", Log: true}
 	relative.Series = []figures.Series{{Name: "training"}, {Name: "validation", Colour: 1}}
 	squares.Series = []figures.Series{{Name: "training"}, {Name: "validation", Colour: 1}}
+	if s.data.Stepping != nil {
+		relative.Series[1].Name, squares.Series[1].Name = "validation rollouts", "validation rollouts"
+	}
 	for _, e := range s.History {
 		relative.Series[0].Add(float64(e.Epoch), e.TrainError)
 		relative.Series[1].Add(float64(e.Epoch), e.ValidationError)
@@ -151,6 +151,9 @@ func (s *session) draw() error {
 	}
 	if err := s.folder.write(lossFigure, func(w io.Writer) error { return figures.Charts(w, relative, squares) }); err != nil {
 		return err
+	}
+	if s.data.Stepping != nil {
+		return s.drawRollout(test)
 	}
 	shown, err := s.data.Test.Read([]int{0, 1, 2}[:min(3, s.data.Test.Count)])
 	if err != nil {

@@ -23,23 +23,36 @@ const (
 )
 
 const (
-	historyFile  = "history.csv"
-	lossFigure   = "loss.png"
-	fieldsFigure = "prediction.png"
-	polesFile    = "poles.csv"
-	polesFigure  = "poles.png"
-	lockFile     = ".lock"
+	historyFile      = "history.csv"
+	lossFigure       = "loss.png"
+	fieldsFigure     = "prediction.png"
+	polesFile        = "poles.csv"
+	polesFigure      = "poles.png"
+	rolloutFigure    = "rollout.png"
+	rolloutAnimation = "rollout.gif"
+	lockFile         = ".lock"
 )
 
-// resultFiles are all that a run writes, but for its settings.
-func resultFiles(config configs.Config, folder string) []string {
+// resultFiles are all that runs of some settings write, but for those settings.
+func resultFiles(runs ...configs.Config) []string {
 	names := []string{CheckpointFile, ModelFile, MetricsFile, historyFile, lossFigure, fieldsFigure}
-	// A run that is to be replaced may have left its poles.
-	settings, _ := os.ReadFile(filepath.Join(folder, ConfigFile))
-	if earlier, _ := configs.Parse(settings); config.Model.WantsCausalTime() || configs.IsSaved(settings) && earlier.Model.WantsCausalTime() {
-		names = append(names, polesFile, polesFigure)
+	for _, config := range runs {
+		if config.Steps() {
+			names = append(names, rolloutFigure, rolloutAnimation)
+		} else if config.Model.WantsCausalTime() {
+			names = append(names, polesFile, polesFigure)
+		}
 	}
 	return names
+}
+
+// savedSettings are those of the run that a folder holds, if it holds one.
+func savedSettings(folder string) (config configs.Config, isRun bool) {
+	settings, _ := os.ReadFile(filepath.Join(folder, ConfigFile))
+	if isRun = configs.IsSaved(settings); isRun {
+		config, _ = configs.Parse(settings)
+	}
+	return config, isRun
 }
 
 // ErrBusy means that another process is writing the run folder.
@@ -55,9 +68,8 @@ func checkVacant(o Options, config configs.Config) error {
 	if o.Overwrite || o.Resume && exists(o.Folder, CheckpointFile) {
 		return nil
 	}
-	settings, _ := os.ReadFile(filepath.Join(o.Folder, ConfigFile))
-	isRun := configs.IsSaved(settings)
-	for _, name := range append(resultFiles(config, o.Folder), ConfigFile) {
+	earlier, isRun := savedSettings(o.Folder)
+	for _, name := range append(resultFiles(config, earlier), ConfigFile) {
 		switch {
 		case !exists(o.Folder, name) || name == ConfigFile && isRun && o.Resume: // an attempt that got no further
 		case !isRun && name != CheckpointFile && name != ModelFile:

@@ -11,7 +11,7 @@ import (
 
 // storage says where a run's samples are kept.
 type storage struct {
-	// window is how many training samples the device holds, or 0 if all samples are in memory.
+	// window is how many training examples the device holds, or 0 if all samples are in memory.
 	// block is how many are read and prepared at a time.
 	window, block int
 	// hostBytes is about what the samples take of Go's heap, and runBytes what the run takes in all.
@@ -38,8 +38,12 @@ func planStorage(config configs.Config, backend tw.Backend, plan *datasets.Plan,
 	for _, axis := range plan.Grid {
 		values *= float64(axis.Points)
 	}
-	others, onDevice := estimateBesideSamples(config, backend, plan, batch), valueBytes*values*float64(plan.Counts[0])
+	span := spanOf(config, plan.Description)
+	others, onDevice := estimateBesideSamples(config, backend, plan, batch*max(config.Train.Unroll, 1)), valueBytes*values*float64(plan.Counts[0])
 	scoring := 2 * 8 * values * float64(max(plan.Counts[1], plan.Counts[2])) // a split's encoded inputs and its predictions, with their copies
+	if plan.Description.Stepping != nil {                                    // whose rollouts go a few frames at a time
+		scoring = min(scoring, max(64*mebibyte, 64*values))
+	}
 	held := plan.Bytes + memory.Garbage(plan.Bytes) + scoring
 	if backend.Device == tw.CPU {
 		held += onDevice
@@ -51,17 +55,17 @@ func planStorage(config configs.Config, backend tw.Backend, plan *datasets.Plan,
 	const windowShare = 0.3
 	allowed := float64(config.Data.MemoryMiB) * mebibyte
 	if room := memory.Available()/float64(1+neighbours) - others; allowed == 0 && held > room {
-		allowed = max(min(1024*mebibyte, room/2), float64(batch)*values*valueBytes/windowShare+1)
+		allowed = max(min(1024*mebibyte, room/2), float64(batch*span)*values*valueBytes/windowShare+1)
 	}
 	if allowed == 0 || plan.Bytes+onDevice <= allowed || !plan.CanStream {
 		return storage{block: max(1, int(mebibyte/4/values)), hostBytes: plan.Bytes, runBytes: held + others}, memory.Require(held+others, what, advice)
 	}
-	window := int(windowShare*allowed/(values*valueBytes)) / batch * batch
+	window := int(windowShare*allowed/(values*valueBytes)) / span / batch * batch
 	if window == 0 {
 		return storage{}, fmt.Errorf("data.memory_mib is %d, but streaming batches of %d samples of %v needs %.0f or more: raise it, or lower train.batch_size",
-			config.Data.MemoryMiB, batch, plan.Grid, float64(batch)*values*valueBytes/windowShare/mebibyte+1)
+			config.Data.MemoryMiB, batch, plan.Grid, float64(batch*span)*values*valueBytes/windowShare/mebibyte+1)
 	}
-	return storage{window: window, block: max(window/16, 1), hostBytes: allowed / 2, runBytes: allowed + others}, memory.Require(allowed+others, what, advice)
+	return storage{window: window, block: max(window*span/16, 1), hostBytes: allowed / 2, runBytes: allowed + others}, memory.Require(allowed+others, what, advice)
 }
 
 // estimateBesideSamples counts the bytes of the weights and of a step.

@@ -19,13 +19,15 @@ type loss struct {
 	model   *surrogate.Model
 	survey  survey
 	h1Share float64
+	squared bool
 	typical []float64 // s
 	scored  []bool    // for each value of a sample: false on given frames
 
-	weight       *tw.Tensor // (grid axes…, channel): scale/s; like the target, 0 where nothing is scored
-	channelGains *tw.Tensor // (channel)
-	toMeanSquare *tw.Tensor // (channel), float64: s²/(a sample's scored values)
-	physics      *physics   // or nil
+	weight       *tw.Tensor         // (grid axes…, channel): scale/s; like the target, 0 where nothing is scored
+	channelGains *tw.Tensor         // (channel)
+	toMeanSquare *tw.Tensor         // (channel), float64: s²/(a sample's scored values)
+	physics      *physics           // or nil
+	stepper      *surrogate.Stepper // or nil; its states are then y, and the centred targets too
 }
 
 // channelGains weigh each channel in the loss that is differentiated. A channel of
@@ -43,7 +45,7 @@ func channelGains(spread surrogate.Normaliser, normalisation string) []float64 {
 
 func newLoss(m *surrogate.Model, s survey, config configs.Config) *loss {
 	backend, scales, channels := m.Operator().Backend(), m.TargetNormaliser().Scale, m.Spec().Outputs
-	l := &loss{model: m, survey: s, h1Share: config.Train.H1, typical: make([]float64, channels), scored: m.Expectation().Scored(m.Grid(), channels)}
+	l := &loss{model: m, survey: s, h1Share: config.Train.H1, squared: config.Train.Squared, typical: make([]float64, channels), scored: m.Expectation().Scored(m.Grid(), channels)}
 	for k, scale := range scales {
 		l.typical[k%channels] = max(l.typical[k%channels], scale)
 	}
@@ -61,7 +63,11 @@ func newLoss(m *surrogate.Model, s survey, config configs.Config) *loss {
 		}
 	}
 	l.weight = backend.Tensor(weight, append(m.Grid().Shape(), channels)...)
-	l.channelGains = backend.Tensor(channelGains(s.statistics.TargetSpread, config.Train.NormaliseTarget), channels)
+	gains := channelGains(s.statistics.TargetSpread, config.Train.NormaliseTarget)
+	if m.History() > 0 {
+		l.stepper, gains = m.Stepper(), s.steppingGains()
+	}
+	l.channelGains = backend.Tensor(gains, channels)
 	l.toMeanSquare = tw.From(toMeanSquare, channels).To(tw.Float64, backend.Device)
 	if weight := config.Train.ResidualWeight; weight > 0 {
 		l.physics = newPhysics(config.Problem, weight, m)
@@ -127,7 +133,9 @@ func (l *loss) operandsOf(pairs datasets.Pairs) (prepared [operands]hostOperand)
 	for k, norm := range norms {
 		floored[k] = max(norm, l.survey.floors[k%u.Channels])
 	}
-	prepared[encodedInput], prepared[centredTarget], prepared[toRelative] = field(l.model.Encode(pairs.Input)), field(centred), factors(floored)
+	if prepared[centredTarget], prepared[toRelative] = field(centred), factors(floored); pairs.Input.Channels > 0 {
+		prepared[encodedInput] = field(l.model.Encode(pairs.Input))
+	}
 	if l.h1Share > 0 {
 		h1 := h1Norms(u, norms, l.model.Spec().Periodic)
 		for k, norm := range norms {
@@ -156,7 +164,11 @@ func (l *loss) operandsOf(pairs datasets.Pairs) (prepared [operands]hostOperand)
 // relative error and each channel's squared error.
 func (l *loss) sums(b batch) (total, tally *tw.Tensor) {
 	operator := l.model.Operator()
-	y := operator.Forward(b[encodedInput], operator.Spec().Grid)
+	return l.compare(operator.Forward(b[encodedInput], operator.Spec().Grid), b)
+}
+
+// compare is sums for a normalised prediction.
+func (l *loss) compare(y *tw.Tensor, b batch) (total, tally *tw.Tensor) {
 	miss := y.Mul(l.weight).Sub(b[centredTarget])
 	if b[presentTarget] != nil {
 		miss = miss.Mul(b[presentTarget])
@@ -165,10 +177,12 @@ func (l *loss) sums(b batch) (total, tally *tw.Tensor) {
 	relative := norms.Mul(b[toRelative])
 	total = relative
 	if l.h1Share > 0 {
-		total = relative.Scale(1-l.h1Share).AddScaled(l.h1Share, h1Norm(miss, norms, b[presentTarget], operator.Spec().Periodic).Mul(b[toRelativeH1]))
+		total = relative.Scale(1-l.h1Share).AddScaled(l.h1Share, h1Norm(miss, norms, b[presentTarget], l.model.Spec().Periodic).Mul(b[toRelativeH1]))
 	}
-	total = total.Mul(l.channelGains).Sum()
-	if l.physics != nil {
+	if total = total.Mul(l.channelGains); l.squared {
+		total = total.Mul(total).Scale(float64(l.channelGains.Len())) // each channel's error came divided by their number
+	}
+	if total = total.Sum(); l.physics != nil {
 		total = total.Add(l.physics.loss(y, b[physicalInput]))
 	}
 	norms = norms.Detach()
@@ -203,6 +217,9 @@ func (l *loss) free() {
 	}
 	for _, t := range l.tensors() {
 		t.Free()
+	}
+	if l.stepper != nil {
+		l.stepper.Free()
 	}
 }
 

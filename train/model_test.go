@@ -1,14 +1,9 @@
 package train
 
 import (
-	"bytes"
 	"context"
-	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strconv"
-	"strings"
 	"sync"
 	"testing"
 
@@ -98,49 +93,4 @@ func TestVersion1ModelWithEveryOptionStillOpens(t *testing.T) {
 	score, err := loadModel(t, folder, LoadOptions{}).Evaluate(loadSplits(t, config).Test)
 	testkit.Must(t, err)
 	testkit.Close(t, "test errors", score.Errors, stored.Test.Errors, 1e-5)
-}
-
-// TestVersion1FilesStillOpen and the parity fixtures cover the same ground without Python.
-func TestPythonModuleGivesOurPredictions(t *testing.T) {
-	python := os.Getenv("TEST_PYTHON")
-	if python == "" {
-		testkit.SkipUnlessCI(t, "set TEST_PYTHON to a Python with torch, safetensors and PyWavelets, as `make test-pypi` does")
-	}
-	for _, changes := range []values{
-		{"data.input": "f,u", "data.target": "u,f", "train.normalise_target": "point"},
-		{"model.kind": "lno", "model.fourier_modes": "", "precision": "float64"},
-		{"model.fourier_modes": ""},
-		everyOption(),
-		{"model.laplace": "exact", "model.wavelet.learn_filters": true},
-		{"model.kind": "fno", "data.target": "f", "data.given_frames": 2},
-		{"data.input": "u,f", "data.target": "holed,f", "data.given_frames": 2, "data.missing": "mask"},
-		{"data.input": "f,holed", "data.target": "holed2,u", "data.missing": "mask"},
-		{"data.layout": "ntc", "model.head": "tanh", "model.coordinates": "none"},
-		{"model.laplace": "recurrent", "data.layout": "nxt", "train.normalise_input": "point", "model.residual": true},
-		{"data.input": "volume", "data.target": "doubled", "data.layout": "nxyz", "data.periodic": "x,z", "model.wavelet.family": "db2"},
-	} {
-		content := toy()
-		content["holed"], content["holed2"] = withObstacles(content["u"]), withObstacles(content["f"])
-		content["volume"] = testkit.Array{Shape: []int{30, 5, 4, 6}, Values: testkit.Normal(1, 3600)}
-		content["doubled"] = content["volume"].Map(func(_ int, value float64) float64 { return 2 * value })
-		config := configFor(t, content, changes)
-		folder, _ := trained(t, config)
-		f := loadSplits(t, config).Test.Input
-		want, err := loadModel(t, folder, LoadOptions{}).Predict(f)
-		testkit.Must(t, err)
-		command := exec.Command(python, "-B", "-c", fmt.Sprintf(`import sys, torch, load_wlno
-f = torch.tensor([float(word) for word in input().strip("[]").split()], dtype=torch.float64).view(-1, *%s, %d)
-print(*load_wlno.load(sys.argv[1])(f).flatten().tolist())`, strings.ReplaceAll(fmt.Sprint(f.Grid.Shape()), " ", ","), f.Channels), filepath.Join(folder, ModelFile))
-		input := fmt.Appendln(nil, f.Values)
-		command.Dir, command.Stdin, command.Stderr = "../reference", bytes.NewReader(input), os.Stderr
-		output, err := command.Output()
-		testkit.Must(t, err)
-		var got []float64
-		for word := range strings.FieldsSeq(string(output)) {
-			value, err := strconv.ParseFloat(word, 64)
-			testkit.Must(t, err)
-			got = append(got, value)
-		}
-		testkit.CloseWithGaps(t, fmt.Sprint("PyTorch's prediction with ", changes), got, want.Values, 1e-4)
-	}
 }

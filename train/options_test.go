@@ -44,7 +44,7 @@ func TestLossBlendsRelativeErrorsInTheTargetsUnits(t *testing.T) {
 		u := tw.From(pair.Target.Values, 1, 9, 8, 1)
 		miss := tw.From(predicted.Values, 1, 9, 8, 1).Sub(u)
 		want := 0.75*miss.Norm().Div(u.Norm()).Item() + 0.25*h1Norm(miss, miss.Norm(), nil, nil).Div(h1Norm(u, u.Norm(), nil, nil)).Item()
-		loss, _ := trainer.loss.sums(trainer.source.take(3, 1))
+		loss, _ := trainer.loss.sums(trainer.source.take(3, 1)[0])
 		testkit.Close(t, "loss", tw.Values[float64](loss), []float64{want}, 1e-12)
 	}))
 }
@@ -138,5 +138,19 @@ func TestH1ClosesAPeriodicAxis(t *testing.T) {
 	testkit.Must(t, tw.Run(func() {
 		v := tw.From(u.Values, 1, 2, 3, 1)
 		testkit.Close(t, "on the device", tw.Values[float64](h1Norm(v, v.Norm(1, 2), v.Scale(0).Shift(1), periodic)), want, 1e-15)
+	}))
+}
+
+func TestASquaredLossSumsEachSamplesSquare(t *testing.T) {
+	trainer := trainerFor(t, configFor(t, toy(), values{"train.squared": true}), tw.Backend{DType: tw.Float64, Kernels: tw.Portable})
+	defer trainer.close()
+	testkit.Must(t, trainer.source.ready(0, 0))
+	pairs, err := trainer.data.Train.Read(trainer.source.window.order[:2])
+	testkit.Must(t, err)
+	score, err := trainer.model.Evaluate(pairs)
+	testkit.Must(t, err)
+	testkit.Must(t, tw.Run(func() {
+		total, _ := trainer.loss.sums(trainer.source.take(0, 2)[0])
+		testkit.Close(t, "the loss", []float64{total.Item()}, []float64{score.Errors[0]*score.Errors[0] + score.Errors[1]*score.Errors[1]}, 1e-12)
 	}))
 }

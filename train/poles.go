@@ -17,7 +17,8 @@ func (s *session) reportPoles() ([]surrogate.Pole, error) {
 	if axis < 0 {
 		return nil, nil
 	}
-	numbers := make([]int, min(s.data.Train.Count, 64, max(s.config.Train.BatchSize, (1<<22)/(spec.Grid.Points()*spec.Width))))
+	const mostValues = 1 << 22 // of a block's field, over all samples
+	numbers := make([]int, min(s.data.Train.Count, 64, max(s.config.Train.BatchSize, mostValues/(spec.Grid.Points()*spec.Width))))
 	for n := range numbers {
 		numbers[n] = n * s.data.Train.Count / len(numbers)
 	}

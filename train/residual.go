@@ -27,7 +27,7 @@ func checkResidual(problemName string, plan *datasets.Plan) error {
 	}
 	bothAxes := problemName == "darcy" // Burgers' time axis may end anywhere
 	if !problem.Covers(plan.Grid, 0) || bothAxes && !problem.Covers(plan.Grid, 1) || min(plan.Grid[0].Points, plan.Grid[1].Points) < 3 {
-		return fmt.Errorf("train.residual_weight needs 3 points or more that span the domain of %s evenly, and the %v grid has not: "+
+		return fmt.Errorf("train.residual_weight needs 3 points or more that span the domain of %s uniformly, and the %v grid has not: "+
 			"use another stride, or set it to 0", problemName, plan.Grid)
 	}
 	if plan.Inputs != 1 || plan.Outputs != 1 {

@@ -3,6 +3,7 @@
 package train
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -112,10 +113,13 @@ func (j *job) prepare(config configs.Config, options Options) (err error) {
 		}
 		j.config = config
 	}
+	if j.plan.Description.Stepping != nil && !config.Steps() && len(config.Data.Target) == 0 { // named by the model to start from
+		j.config.Data.State = j.plan.Description.Target
+	}
 	if err = config.Model.CheckGrid(j.plan.Grid); err != nil {
 		return err
 	}
-	if err = checkSymmetries(config, j.plan); err != nil {
+	if err = cmp.Or(checkSymmetries(config, j.plan), checkStepping(config, j.plan)); err != nil {
 		return err
 	}
 	if config.Problem == "" {
@@ -153,6 +157,10 @@ func (j *job) planData(options Options, resumed string) (err error) {
 	if j.plan.Inputs != expected.Inputs || j.plan.Outputs != outputs || j.plan.Description.Given != expected.Given {
 		return fmt.Errorf("the data has %d input and %d target channels, but the model in %s has %d and %d, with %d given frames",
 			j.plan.Inputs, j.plan.Outputs, path, expected.Inputs, outputs, expected.Given.Frames)
+	}
+	if stepping := j.plan.Description.Stepping; (stepping == nil) != (expected.Stepping == nil) || stepping != nil && stepping.History != expected.Stepping.History ||
+		!slices.Equal(j.plan.Description.Forcings(), expected.Forcings()) {
+		return fmt.Errorf("the model in %s and the data differ in whether they step in time, in the frames that a step sees, or in their forcings", path)
 	}
 	if j.plan.Description.Timeline != nil && expected.Timeline == nil {
 		return fmt.Errorf("the data is one long record, but the model in %s needs samples that span its training time", path)

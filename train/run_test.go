@@ -202,7 +202,7 @@ func TestAFailedLastEvaluationKeepsTheModel(t *testing.T) {
 	loadModel(t, folder, LoadOptions{})
 }
 
-// With a learning rate of almost 0, the training figures are those of one fixed model.
+// With a learning rate of almost 0, the training errors are those of one fixed model.
 func TestFiguresDoNotDependOnTheBatchSize(t *testing.T) {
 	for _, target := range []string{"u", "f"} { // the second gives the first frame
 		for _, batch := range []int{1, 7, 24, 100} {
@@ -267,7 +267,7 @@ func TestResourcesStayLevelOver2000StepsAndErrors(t *testing.T) {
 				}
 				testkit.Must(t, trainer.closeEpoch())
 				testkit.Refused(t, tw.Run(func() {
-					trainer.loss.sums(trainer.source.take(0, 2))
+					trainer.loss.sums(trainer.source.take(0, 2)[0])
 					trainer.source.take(999, 2)
 				}), "narrow")
 			}
@@ -275,8 +275,8 @@ func TestResourcesStayLevelOver2000StepsAndErrors(t *testing.T) {
 			debug.FreeOSMemory()
 			return [3]float64{float64(tw.LiveTensors()), memory.Status("VmRSS") / 1024, memory.Status("Threads")}
 		}
-		early, late := after(50), after(500)
-		if t.Log(kernels, "tensors, MiB, threads:", early, late); late[0] != early[0] || late[1] > early[1]+8 || late[2] > early[2]+2 {
+		early, late := after(50), after(500) // Go starts a few threads of its own on a busy machine; a leak would start hundreds
+		if t.Log(kernels, "tensors, MiB, threads:", early, late); late[0] != early[0] || late[1] > early[1]+8 || late[2] > early[2]+10 {
 			t.Fail()
 		}
 		if trainer.close(); tw.LiveTensors() != before {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -102,13 +103,14 @@ func (s *session) open() (err error) {
 }
 
 func (s *session) begin() error {
+	earlier, _ := savedSettings(s.Folder)
 	if s.resumed != nil {
 		if err := s.restore(s.resumed); err != nil {
 			return fmt.Errorf("cannot resume %s: %w", s.folder.file(CheckpointFile), err)
 		}
 		s.Report.Notef("resuming after %d epochs and %d steps", len(s.History), s.Batch)
 		s.resumed = nil
-	} else if err := s.folder.remove(resultFiles(s.config, s.Folder)...); err != nil {
+	} else if err := s.folder.remove(resultFiles(s.config, earlier)...); err != nil {
 		return err
 	}
 	if err := atomicfile.WriteBytes(s.folder.file(ConfigFile), s.config.YAML()); err != nil {
@@ -118,8 +120,13 @@ func (s *session) begin() error {
 		s.Report.Notef("starting from the weights and normalisers of %s", s.config.Train.Init)
 	}
 	backend := s.job.backend
-	s.Report.Notef("training %s with %d parameters on %d samples of %v, on %v with %d threads and %s kernels, in %s",
-		s.config.Model.Kind, s.parameterCount(), s.data.Train.Count, s.model.Grid(), backend.Device, tw.Threads(), backend.Kernels, s.Folder)
+	examples := fmt.Sprintf("%d samples", s.examples())
+	if s.data.Stepping != nil {
+		examples = fmt.Sprintf("%d runs of %d frames", s.examples(), s.source.span)
+		s.Report.Notef("the epoch is chosen by validation rollouts of %d steps", s.rollouts.Steps)
+	}
+	s.Report.Notef("training %s with %d parameters on %s of %v, on %v with %d threads and %s kernels, in %s",
+		s.config.Model.Kind, s.parameterCount(), examples, s.model.Grid(), backend.Device, tw.Threads(), backend.Kernels, s.Folder)
 	s.describeModel()
 	s.clock, s.lastSave, s.begun = startStopwatch(), time.Now(), true
 	return nil
@@ -134,6 +141,9 @@ func (s *session) describeModel() {
 	note := "with the preset " + s.config.Preset + ", the blocks have " + strings.Join(spec.Branches(), " and ")
 	if len(spec.Branches()) == 1 {
 		note += " alone"
+	}
+	if slices.Equal(spec.Branches(), []string{"Fourier modes"}) {
+		note += ", which makes the model an FNO"
 	}
 	if axis := spec.CausalAxis(); axis >= 0 {
 		note += ", and the model is causal along " + s.data.AxisNames[axis]

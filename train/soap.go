@@ -85,7 +85,7 @@ func rotate(t *tw.Tensor, bases []*tw.Tensor, back bool) *tw.Tensor {
 	return t
 }
 
-// soapStep is the kernel's twin.
+// soapStep is the portable form of the kernel.
 func soapStep(p tw.SoapParameter, r tw.AdamRates) {
 	if !p.Decays {
 		r = withoutDecay(r)

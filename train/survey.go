@@ -28,6 +28,11 @@ type survey struct {
 	// training sample that are neither missing nor given, on average.
 	masked bool
 	scored float64
+	// For a model that steps: each channel's typical change over a step, and those that keep their mean.
+	change    []float64
+	conserved []int
+	// validation and test are its held-out rollouts.
+	validation, test surrogate.Rollouts
 }
 
 type fingerprints struct {
@@ -40,7 +45,8 @@ type census struct {
 	name            string
 	norms           []float64 // (sample, channel)
 	scored          int
-	flat            []int // the samples whose target is one number, other than 0, all over
+	flat            []int  // the samples whose target is one number, other than 0, all over
+	empty           []bool // for each frame: whether its state is missing throughout
 	inputs, targets missingCells
 }
 
@@ -65,10 +71,13 @@ func (m *missingCells) add(f datasets.Fields) {
 func (c *census) add(pairs datasets.Pairs, recipe datasets.Description) {
 	u := pairs.Target
 	scored := recipe.Scored(u.Grid, u.Channels)
-	for n := range u.Samples() {
+	for n := 0; n < u.Samples() && recipe.Stepping == nil; n++ { // a state may well start so
 		if values := u.Slice(n, 1).Values; values[0] != 0 && !slices.ContainsFunc(values, func(value float64) bool { return value != values[0] }) {
 			c.flat = append(c.flat, len(c.norms)/u.Channels+n)
 		}
+	}
+	for n := 0; n < u.Samples() && recipe.Stepping != nil; n++ {
+		c.empty = append(c.empty, !slices.ContainsFunc(u.Slice(n, 1).Values, func(value float64) bool { return !math.IsNaN(value) }))
 	}
 	c.norms = append(c.norms, u.ScoredNorms(scored)...)
 	for values := range slices.Chunk(u.Values, u.SampleSize()) {
@@ -116,6 +125,11 @@ func surveyOf(ctx context.Context, config configs.Config, data *datasets.Data, r
 	if s.statistics, err = surrogate.Measure(blocks, config.Train.NormaliseInput, config.Train.NormaliseTarget, data.Timeline); err != nil {
 		return s, err
 	}
+	if data.Stepping != nil {
+		if err := s.measureSteps(config, data, report); err != nil {
+			return s, err
+		}
+	}
 	for n, c := range []*census{validation, test} {
 		split := []datasets.Samples{data.Validation, data.Test}[n]
 		blocks := twoPasses(ctx, data, split, c, sums[n], report)
@@ -141,10 +155,16 @@ func surveyOf(ctx context.Context, config configs.Config, data *datasets.Data, r
 			return s, fmt.Errorf("the target %q is zero or missing in every %s sample, so there is no error to measure: "+
 				"check the array with `wlno inspect`, or %s", data.Target, c.name, advice)
 		}
-		if c.inputs.all > 0 {
+		if c.inputs.all > 0 || c.targets.all > 0 && data.Stepping != nil {
 			s.statistics.AcceptGaps()
 		}
-		c.tell(names, report)
+		c.tell(names, data.Stepping != nil, report)
+	}
+	if data.Stepping != nil {
+		s.validation, s.test = rolloutsOf(config, data.Description, data.Validation, validation.empty), rolloutsOf(config, data.Description, data.Test, test.empty)
+		if data.Test.Count > 0 && (s.validation.Starts == nil || s.test.Starts == nil) {
+			return s, errors.New("the held-out frames are too often empty for a rollout to start: fill them, or hold out more")
+		}
 	}
 	s.masked, s.scored = training.targets.all > 0, float64(training.scored)/float64(data.Train.Count)
 	if config.Train.ResidualWeight > 0 && training.inputs.all+training.targets.all > 0 {
@@ -163,7 +183,7 @@ func surveyOf(ctx context.Context, config configs.Config, data *datasets.Data, r
 	return s, nil
 }
 
-func (c *census) tell(names []string, report datasets.Reporter) {
+func (c *census) tell(names []string, frames bool, report datasets.Reporter) {
 	if len(c.flat) > 0 {
 		report.Warnf("%d of the %s samples have a target that is one number all over, as samples that were never written do; the first is sample %d (counting from 0)",
 			len(c.flat), c.name, c.flat[0])
@@ -173,20 +193,24 @@ func (c *census) tell(names []string, report datasets.Reporter) {
 		if missing.all == 0 {
 			continue
 		}
-		where := "the same number in each sample"
+		sample, target := "sample", "target"
+		if frames {
+			sample, target = "frame", "state's"
+		}
+		where := "the same number in each " + sample
 		if missing.all != missing.least*samples {
-			where = "more in some samples than in others"
+			where = "more in some " + sample + "s than in others"
 		}
 		tell := report.Notef
 		if 2*missing.all > missing.values {
 			tell, where = report.Warnf, where+", and `wlno inspect` shows in which arrays; if that is more than you expect, check their valid_range"
 		}
 		tell("%s: %.3g%% of the %s values are missing and masked, %s",
-			c.name, 100*float64(missing.all)/float64(missing.values), []string{"input", "target"}[n], where)
+			c.name, 100*float64(missing.all)/float64(missing.values), []string{"input", target}[n], where)
 	}
 	for channel, name := range names {
 		norms := oneChannel(c.norms, channel, len(names))
-		if first := slices.Index(norms, 0); first >= 0 {
+		if first := slices.Index(norms, 0); first >= 0 && !frames { // a state may start from rest
 			count := len(norms) - len(slices.DeleteFunc(slices.Clone(norms), func(norm float64) bool { return norm == 0 }))
 			report.Warnf("%d of the %d %s samples have no relative error in %q, which is zero or missing throughout them; the first is sample %d (counting from 0)",
 				count, len(norms), c.name, name, first)

@@ -31,7 +31,8 @@ type trainer struct {
 	progress
 	config     configs.Config
 	data       *datasets.Data
-	validation datasets.Samples // this process's share
+	validation datasets.Samples   // this process's share
+	rollouts   surrogate.Rollouts // the same, for a model that steps
 	survey     survey
 	model      *surrogate.Model
 	source     *batches
@@ -58,10 +59,11 @@ func newTrainer(ctx context.Context, j job, data *datasets.Data, report datasets
 	if t.model, err = surrogate.New(surrogate.Blueprint{
 		Config: config.Model, Backend: j.backend, Seed: config.Seed, UnitAxes: config.Train.UnitAxes,
 		Recipe: data.Description, Statistics: t.survey.statistics, Start: j.start, Periodic: periodicAxes(config, data), Causal: causal,
+		Conserved: t.survey.conserved,
 	}); err != nil {
 		return nil, err
 	}
-	t.source = &batches{samples: data.Train, config: config, storage: j.storage, backend: j.backend, shuffling: j.storage.shuffling()}
+	t.source, t.rollouts = newBatches(j, data), t.survey.validation
 	if err := tw.Run(func() {
 		t.loss = newLoss(t.model, t.survey, config)
 		t.source.prepare = t.loss.operandsOf
@@ -80,6 +82,10 @@ func newTrainer(ctx context.Context, j job, data *datasets.Data, report datasets
 // join makes the trainer one of a group. It lets go of the samples that others will score.
 func (t *trainer) join(group *tw.Group) {
 	t.group, t.source.rank, t.source.processes = group, group.Rank, group.Size
+	if start, end := t.source.share(len(t.rollouts.Starts)); t.data.Stepping != nil {
+		t.rollouts.Starts = t.rollouts.Starts[start:end]
+		return
+	}
 	if t.validation = t.data.Validation.Part(t.source.share(t.data.Validation.Count)); group.Rank > 0 {
 		t.data.Validation, t.data.Test = t.validation, datasets.Samples{}
 	}
@@ -101,8 +107,11 @@ func (t *trainer) close() {
 
 func (t *trainer) weights() []*tw.Tensor { return t.optimiser.values }
 
+// examples counts those of an epoch.
+func (t *trainer) examples() int { return len(t.source.starts) }
+
 func (t *trainer) batches() int {
-	return (t.data.Train.Count + t.config.Train.BatchSize - 1) / t.config.Train.BatchSize
+	return (t.examples() + t.config.Train.BatchSize - 1) / t.config.Train.BatchSize
 }
 
 func (t *trainer) rate(batch int) float64 {
@@ -117,7 +126,7 @@ func (t *trainer) step() error {
 	}
 	return tw.Run(func() {
 		t.freezeBases()
-		gradients, tally := t.gradients(first, min(t.config.Train.BatchSize, t.data.Train.Count-first))
+		gradients, tally := t.gradients(first, min(t.config.Train.BatchSize, t.examples()-first))
 		if limit := t.config.Train.ClipNorm; limit > 0 {
 			gradients = clip(gradients, limit)
 		}
@@ -150,7 +159,12 @@ func (t *trainer) gradients(first, count int) (gradients []*tw.Tensor, tally *tw
 	start, end := t.source.share(count)
 	// A process that a short batch leaves empty-handed weighs one sample by 0.
 	weight := float64(min(end-start, 1))
-	loss, tally := t.loss.sums(t.source.take(first+start, max(end-start, 1)))
+	var loss *tw.Tensor
+	if taken := t.source.take(first+start, max(end-start, 1)); t.data.Stepping == nil {
+		loss, tally = t.loss.sums(taken[0])
+	} else {
+		loss, tally = t.loss.unrolled(taken, t.noise(first+start, max(end-start, 1)))
+	}
 	gradients = t.optimiser.pack(tw.Gradients(loss.Scale(weight/float64(count)), t.optimiser.values...))
 	if t.group == nil {
 		return gradients, tally
@@ -193,7 +207,7 @@ func (t *trainer) closeEpoch() error {
 	} else if err != nil {
 		return err
 	}
-	samples := float64(t.data.Train.Count)
+	samples := float64(t.examples())
 	return tw.Run(func() {
 		t.History = append(t.History, Epoch{
 			Epoch: len(t.History) + 1, LearningRate: t.rate(t.batches() - 1),
@@ -211,7 +225,9 @@ func (t *trainer) closeEpoch() error {
 
 // validate gives the mean errors over all processes' shares.
 func (t *trainer) validate() (own surrogate.Score, err error) {
-	if t.validation.Count > 0 {
+	if len(t.rollouts.Starts) > 0 {
+		own, err = t.model.EvaluateRollouts(t.rollouts, t.survey.validationFloors)
+	} else if t.validation.Count > 0 && t.data.Stepping == nil {
 		own, err = t.evaluate(t.validation, t.survey.validationFloors, nil)
 	}
 	if errors.Is(err, surrogate.ErrNotFinite) { // which the others must hear of too
@@ -231,8 +247,9 @@ func (t *trainer) validate() (own surrogate.Score, err error) {
 	return surrogate.Score{Mean: sums[0] / sums[1], MSE: sums[2] / sums[3]}, nil
 }
 
-// evaluate scores a split, and shows each block of its inputs to look, unless that is nil.
-func (t *trainer) evaluate(split datasets.Samples, floors []float64, look func(datasets.Fields)) (total surrogate.Score, err error) {
+// evaluate scores a split, and tells warn once of each reason to doubt that, unless it is nil.
+func (t *trainer) evaluate(split datasets.Samples, floors []float64, warn func(surrogate.Warning)) (total surrogate.Score, err error) {
+	told := map[string]bool{}
 	for pairs, err := range split.Blocks() {
 		var score surrogate.Score
 		if err == nil {
@@ -241,8 +258,13 @@ func (t *trainer) evaluate(split datasets.Samples, floors []float64, look func(d
 		if err != nil {
 			return total, err
 		}
-		if look != nil {
-			look(pairs.Input)
+		if warn != nil {
+			for _, warning := range t.model.Warnings(pairs.Input) {
+				if !told[warning.Topic] {
+					warn(warning)
+				}
+				told[warning.Topic] = true
+			}
 		}
 		if pairs.Samples() == split.Count {
 			return score, nil

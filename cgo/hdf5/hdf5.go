@@ -10,8 +10,7 @@ package hdf5
 void* wlno_hdf5_reader(void);
 char* wlno_hdf5_create(const char* path, int64_t* file);
 char* wlno_hdf5_close(int64_t file);
-char* wlno_hdf5_write(int64_t file, const char* name, const int64_t* shape, int rank,
-                      int64_t first, int64_t rows, const double* values);
+char* wlno_hdf5_write(int64_t file, const char* name, int rank, const int64_t* shape, const int64_t* from, const int64_t* sizes, const double* values);
 void wlno_hdf5_version(unsigned* parts);
 */
 import "C"
@@ -58,11 +57,25 @@ func (f *File) Write(name string, shape []int, first int, values []float64) erro
 	for _, size := range shape[1:] {
 		rowSize *= size
 	}
+	start := make([]int, len(shape))
+	start[0] = first
+	return f.WriteSlab(name, shape, start, append([]int{len(values) / max(rowSize, 1)}, shape[1:]...), values)
+}
+
+// WriteSlab stores a box of an array: count entries of each axis, from start on. The box at the origin must come first.
+func (f *File) WriteSlab(name string, shape, start, count []int, values []float64) error {
+	size := 1
+	for _, entries := range count {
+		size *= entries
+	}
+	if len(start) != len(shape) || len(count) != len(shape) || size > len(values) {
+		return fmt.Errorf("%d values do not fill a box %v of an array %v", len(values), count, shape)
+	}
 	cName := C.CString(name)
 	defer C.free(unsafe.Pointer(cName))
+	list := func(numbers []int) *C.int64_t { return (*C.int64_t)(unsafe.Pointer(&numbers[0])) }
 	return call(func() *C.char {
-		return C.wlno_hdf5_write(f.id, cName, (*C.int64_t)(unsafe.Pointer(&shape[0])), C.int(len(shape)),
-			C.int64_t(first), C.int64_t(len(values)/max(rowSize, 1)), (*C.double)(unsafe.SliceData(values)))
+		return C.wlno_hdf5_write(f.id, cName, C.int(len(shape)), list(shape), list(start), list(count), (*C.double)(unsafe.SliceData(values)))
 	})
 }
 

@@ -41,19 +41,20 @@ char* wlno_hdf5_close(int64_t file) {
   return guarded([=] { wlno::checked(H5Fclose(file)); });
 }
 
-// Writes `rows` entries of the first axis from `first` on; the array is made at row 0.
-char* wlno_hdf5_write(int64_t file, const char* name, const int64_t* shape, int rank, int64_t first,
-                      int64_t rows, const double* values) {
+// Writes a box of an array, which is made with the box at its origin.
+char* wlno_hdf5_write(int64_t file, const char* name, int rank, const int64_t* shape,
+                      const int64_t* from, const int64_t* sizes, const double* values) {
   return guarded([=] {
-    std::vector<hsize_t> count(shape, shape + rank), start(rank);
-    const Handle space(H5Screate_simple(rank, count.data(), nullptr));
+    const std::vector<hsize_t> whole(shape, shape + rank), start(from, from + rank),
+        count(sizes, sizes + rank);
+    const bool is_made = start != std::vector<hsize_t>(rank);
+    const Handle space(H5Screate_simple(rank, whole.data(), nullptr));
     const Handle properties(H5Pcreate(H5P_DATASET_CREATE)), links(H5Pcreate(H5P_LINK_CREATE));
     H5Pset_obj_track_times(properties, false);  // equal data, equal bytes
     H5Pset_create_intermediate_group(links, true);
     const Handle dataset(
-        first ? H5Dopen2(file, name, H5P_DEFAULT)
-              : H5Dcreate2(file, name, H5T_IEEE_F64LE, space, links, properties, H5P_DEFAULT));
-    start[0] = first, count[0] = rows;
+        is_made ? H5Dopen2(file, name, H5P_DEFAULT)
+                : H5Dcreate2(file, name, H5T_IEEE_F64LE, space, links, properties, H5P_DEFAULT));
     const Handle memory(H5Screate_simple(rank, count.data(), nullptr));
     wlno::checked(
         H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));

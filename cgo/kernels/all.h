@@ -12,14 +12,17 @@
 #include "head.h"
 #include "field.h"
 #include "moments.h"
+#include "folding.h"
 #include "separable.h"
 #include "analysis.h"
+#include "lifted_analysis.h"
 #include "haar.h"
 #include "synthesis.h"
 #include "filter_bank.h"
 #include "stencil.h"
 #include "pyramid.h"
 #include "mode_mixing.h"
+#include "line_operator.h"
 #include "pole_factors.h"
 #include "pole_contraction.h"
 #include "recurrence.h"
@@ -32,9 +35,11 @@ const Kernel kKernels[] = {
     {"head", head_forward<Sine>, head_backward<Sine>},
     {"tanh_head", head_forward<Tanh>, head_backward<Tanh>},
     {"analyse", analyse_forward, analyse_backward},
+    {"analyse_lifted", analyse_lifted_forward, analyse_lifted_backward},
     {"synthesise", synthesise_forward, synthesise_backward},
     {"pyramid", pyramid_forward, pyramid_backward},
     {"mix_modes", mix_modes_forward, mix_modes_backward},
+    {"line_operator", line_operator_forward, line_operator_backward},
     {"resolvent_factors", factors_forward<Resolvents>, factors_backward<Resolvents>},
     {"growth_factors", factors_forward<Growths>, factors_backward<Growths>},
     {"gather_poles", gather_poles_forward, gather_poles_backward},

@@ -29,6 +29,12 @@ struct FieldShape {
   }
   explicit FieldShape(const Array& field) : FieldShape(checked(field).shape) {}
 
+  Shape shape() const {
+    Shape sizes{samples};
+    for (Index points : grid) sizes.push_back(points);
+    sizes.push_back(channels);
+    return sizes;
+  }
   int axes() const { return grid.size(); }
   int leading_axes() const { return axes() - 1; }
   Index points() const { return rows * columns; }

@@ -105,19 +105,21 @@ class Strip {
     });
   }
 
-  void mix(const float* from, const float* weight, float* mixed) const {
+  // Each band's (channels, out) matrix lies `stride` floats after the one before.
+  void mix(const float* from, const float* weight, Index stride, Index out, float* mixed) const {
     const Index c = channels_;
     for (int n = 0; n < bands(); ++n) {
-      multiply({cells(), c, c, rows_of(from + n * band_size(), c), weight + n * c * c, c,
-                mixed + n * band_size(), c});
+      multiply({cells(), out, c, rows_of(from + n * band_size(), c), weight + n * stride, out,
+                mixed + n * cells() * out, out});
     }
   }
 
-  void add_weight_grad(const float* from, const float* d_mixed, float* d_weight) const {
+  void add_weight_grad(const float* from, const float* d_mixed, Index stride, Index out,
+                       float* d_weight) const {
     const Index c = channels_;
     for (int n = 0; n < bands(); ++n) {
-      multiply_add({c, c, cells(), columns_of(from + n * band_size(), c), d_mixed + n * band_size(),
-                    c, d_weight + n * c * c, c});
+      multiply_add({c, out, cells(), columns_of(from + n * band_size(), c),
+                    d_mixed + n * cells() * out, out, d_weight + n * stride, out});
     }
   }
 

@@ -72,6 +72,41 @@ void head_forward(Frame& frame) {
   });
 }
 
+// From the angles and dy (count, out) to d_angles, adding to the gradients of W2ᵀ and b1.
+template <class Activate>
+void through_outputs(const Head& head, Index count, const float* dy, float* angles, float* d_angles,
+                     float* d_w2, float* d_b1) {
+  const Index hidden = head.hidden, out = head.out;
+  multiply({count, hidden, out, rows_of(dy, out), head.w2_transposed, hidden, d_angles, hidden});
+  for_lanes(count * hidden, [=](auto lanes) WLNO_LAMBDA {
+    const Activated unit = Activate()(lanes.load(angles));
+    lanes.store(angles, unit.value);
+    lanes.store(d_angles, lanes.load(d_angles) * unit.slope);
+  });
+  multiply_add({out, hidden, count, columns_of(dy, out), angles, hidden, d_w2, hidden});
+  add_rows(d_angles, count, hidden, d_b1);
+}
+
+// The same in one pass, since one output's sums fit in registers.
+template <class Activate>
+void through_one_output(const Head& head, Index count, const float* dy, float* angles,
+                        float* d_angles, float* d_w2, float* d_b1) {
+  const Index hidden = head.hidden;
+  for_lanes(hidden, [&](auto lanes) WLNO_LAMBDA {
+    const Vec w2 = lanes.load(head.w2_transposed);
+    Vec by_weight{}, by_bias{};
+    for (Index point = 0; point < count; ++point) {
+      const Activated unit = Activate()(lanes.load(angles + point * hidden));
+      const Vec d_angle = dy[point] * w2 * unit.slope;
+      lanes.store(d_angles + point * hidden, d_angle);
+      by_weight += dy[point] * unit.value;
+      by_bias += d_angle;
+    }
+    lanes.add(d_w2, by_weight);
+    lanes.add(d_b1, by_bias);
+  });
+}
+
 template <class Activation>
 void head_backward(Frame& frame) {
   const Head head(frame);
@@ -85,17 +120,12 @@ void head_backward(Frame& frame) {
     const Scratch scratch(2 * kHeadTile * hidden);
     float *units = scratch, *d_angles = units + kHeadTile * hidden;
     const float* dy = all_dy + first * out;
-    multiply({count, hidden, out, rows_of(dy, out), head.w2_transposed, hidden, d_angles, hidden});
-    head.with_angles<Activation>(first, count, units, [=](auto activate) WLNO_LAMBDA {
-      for_lanes(count * hidden, [=](auto lanes) WLNO_LAMBDA {
-        const Activated unit = activate(lanes.load(units));
-        lanes.store(units, unit.value);
-        lanes.store(d_angles, lanes.load(d_angles) * unit.slope);
-      });
+    head.with_angles<Activation>(first, count, units, [&](auto activate) WLNO_LAMBDA {
+      const auto back =
+          out == 1 ? through_one_output<decltype(activate)> : through_outputs<decltype(activate)>;
+      back(head, count, dy, units, d_angles, d_w2.mine(), d_b1.mine());
     });
-    multiply_add({out, hidden, count, columns_of(dy, out), units, hidden, d_w2.mine(), hidden});
     add_rows(dy, count, out, d_b2.mine());
-    add_rows(d_angles, count, hidden, d_b1.mine());
     multiply_add({in, hidden, count, columns_of(head.x.data + first * in, in), d_angles, hidden,
                   d_w1.mine(), hidden});
     multiply(

@@ -6,16 +6,30 @@
 // Vectors (rank, points) along each axis.
 struct Basis {
   std::vector<Operand> vectors;
+  std::vector<AxisVectors> axes;
 
   Basis(Operands& operands, const FieldShape& field) {
     for (Index points : field.grid) {
       vectors.push_back(operands.next());
       require(shape_of(vectors.back(), 2, "basis")[1] == points, "a basis does not fit the grid");
+      const Operand& added = vectors.back();
+      axes.push_back({added.data, added.shape[0], points, points, worth_folding(added)});
     }
   }
 
   Index rank(int axis) const { return vectors[axis].shape[0]; }
   Index last_rank() const { return vectors.back().shape[0]; }
+  Index size() const {
+    Index product = 1;
+    for (const Operand& along : vectors) product *= along.shape[0];
+    return product;
+  }
+  Shape coefficient_shape(Index samples, Index channels) const {
+    Shape sizes{samples};
+    for (const Operand& along : vectors) sizes.push_back(along.shape[0]);
+    sizes.push_back(channels);
+    return sizes;
+  }
 };
 
 class Bases {
@@ -24,6 +38,9 @@ class Bases {
       : field_(field),
         bases_(std::move(bases)),
         slots_(first_slot(count())),
+        folded_slots_(count() && field.pieces_per_row == 1 && bases_[0].axes.back().folds
+                          ? bases_[0].last_rank()
+                          : 0),
         stacked_(field.pieces_per_row * slots_ * vector_stride()) {
     parallel(field.pieces_per_row, [&](Index number) {
       const Piece piece = field.piece(number);
@@ -38,31 +55,27 @@ class Bases {
   }
 
   int count() const { return bases_.size(); }
-  Shape shape(int n) const {
-    Shape sizes{field_.samples};
-    for (int axis = 0; axis < field_.axes(); ++axis) sizes.push_back(bases_[n].rank(axis));
-    sizes.push_back(field_.channels);
-    return sizes;
-  }
-  Index sample_size(int n) const {
-    Index size = field_.channels;
-    for (int axis = 0; axis < field_.axes(); ++axis) size *= bases_[n].rank(axis);
-    return size;
-  }
+  Shape shape(int n) const { return bases_[n].coefficient_shape(field_.samples, field_.channels); }
+  Index sample_size(int n) const { return bases_[n].size() * field_.channels; }
   // Each piece has its own part, and a row's first piece stands for the row.
   Index halfway_size() const { return field_.pieces() * piece_stride(); }
 
   void reduce_piece(const Piece& piece, const float* values, float* halfway) const {
     const Index c = field_.channels;
-    multiply({slots_, c, piece.points, rows_of(vectors_of(piece), vector_stride()), values, c,
-              halfway + piece.number * piece_stride(), c});
+    float* own = halfway + piece.number * piece_stride();
+    if (folded_slots_) bases_[0].axes.back().reduce(values, c, c, own, c);
+    if (slots_ > folded_slots_) unfolded(piece).reduce(values, c, c, own + folded_slots_ * c, c);
   }
 
   void expand_piece(const Piece& piece, const float* halfway, float* values,
                     const float* addend) const {
     const Index c = field_.channels;
-    multiply({piece.points, c, slots_, columns_of(vectors_of(piece), vector_stride()),
-              halfway + piece.row * row_stride(), c, values, c, addend, c});
+    const float* own = halfway + piece.row * row_stride();
+    if (folded_slots_) {
+      bases_[0].axes.back().expand(own, c, c, values, c, std::exchange(addend, values));
+      if (slots_ == folded_slots_) return;
+    }
+    unfolded(piece).expand(own + folded_slots_ * c, c, c, values, c, addend);
   }
 
   void reduce_rows(int n, float* halfway, float* coefficients) const {
@@ -96,8 +109,8 @@ class Bases {
     const Scratch reduced(axis > 0 ? lines(axis) * size : 0);
     float* to = axis > 0 ? reduced : coefficients;
     for_panels(axis, width, [&](Index line, Index first, Index count) {
-      multiply({rank, count, points, rows_of(basis.vectors[axis].data, points),
-                from + line * points * stride + first, stride, to + line * size + first, width});
+      basis.axes[axis].reduce(from + line * points * stride + first, stride, count,
+                              to + line * size + first, width);
     });
     if (axis > 0) reduce_axis(basis, axis - 1, reduced, size, size, coefficients);
   }
@@ -111,8 +124,8 @@ class Bases {
     if (axis > 0) expand_axis(basis, axis - 1, coefficients, size, expanded, size);
     const float* from = axis > 0 ? expanded : coefficients;
     for_panels(axis, width, [&](Index line, Index first, Index count) {
-      multiply({points, count, rank, columns_of(basis.vectors[axis].data, points),
-                from + line * size + first, width, to + line * points * stride + first, stride});
+      basis.axes[axis].expand(from + line * size + first, width, count,
+                              to + line * points * stride + first, stride);
     });
   }
 
@@ -141,12 +154,16 @@ class Bases {
   float* vectors_of(const Piece& piece) const {
     return stacked_ + (piece.number - piece.row * field_.pieces_per_row) * slots_ * vector_stride();
   }
+  AxisVectors unfolded(const Piece& piece) const {
+    return {vectors_of(piece) + folded_slots_ * vector_stride(), slots_ - folded_slots_,
+            piece.points, vector_stride(), false};
+  }
   Index vector_stride() const { return odd_cache_lines(field_.piece_columns); }
   Index piece_stride() const { return odd_cache_lines(slots_ * field_.channels); }
   Index row_stride() const { return field_.pieces_per_row * piece_stride(); }
 
   const FieldShape& field_;
   std::vector<Basis> bases_;
-  Index slots_;
-  Scratch stacked_;  // the last axis' vectors, as (piece of a row, slot, point)
+  Index slots_, folded_slots_;  // the first basis has a product of its own if it folds
+  Scratch stacked_;             // the last axis' vectors, as (piece of a row, slot, point)
 };

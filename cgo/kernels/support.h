@@ -62,13 +62,15 @@ void parallel(Index count, Body body, int parts = usual_parts()) {
       count, parts, [](void* context, Index n) { (*static_cast<Body*>(context))(n); }, &body);
 }
 
-// Gives each thread whole samples, which then stay in its cache. With too few
-// samples to share out evenly, the loops inside the body are split instead.
+// Gives each thread whole samples, which then stay in its cache. Where the last samples would
+// leave threads idle for long, the loops inside the body are split for those instead.
 template <class Body>
 void for_samples(Index count, Body body) {
-  const Index threads = thread_count();
-  const Index padded = (count + threads - 1) / threads * threads;
-  parallel(count, body, 5 * count >= 4 * padded ? usual_parts() : 1);
+  const Index threads = thread_count(), padded = divide_up(count, threads) * threads;
+  const Index whole = 20 * count >= 19 * padded ? count : padded - threads;
+  parallel(whole, body);
+  parallel(
+      count - whole, [&](Index n) { body(whole + n); }, 1);
 }
 
 // Uninitialised floats from the calling thread's stack of reusable buffers.

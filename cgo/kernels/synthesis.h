@@ -4,7 +4,8 @@
 //   y     = GELU(instance_norm(mixed) (1 + x G + g) + x W + b) + x
 //
 // The Haar branch, the extra field, the norm, the product gate G, the GELU and the residual x are
-// each optional.
+// each optional. An x that needs no gradient may have other channels than y, and a Haar weight for
+// each sample: that is how the first block works on the input before its lift.
 
 struct Synthesis {
   Operands operands;
@@ -14,23 +15,29 @@ struct Synthesis {
   const Operand x_stats = operands.next_if(has_wavelet), wavelet = operands.next_if(has_wavelet);
   const Operand extra = operands.next_if(has_extra);
   const Operand gate_weight = operands.next_if(has_gate), gate_bias = operands.next_if(has_gate);
-  const FieldShape field{x};
+  const FieldShape input{x};
+  const FieldShape field{input.samples, input.grid, shape_of(weight, 2, "bypass weight")[1]};
+  const bool wavelet_by_sample = wavelet.shape.size() == 4;
   std::vector<Operand> coefficients;  // each follows its basis
   const Bases bases{field, remaining_terms()};
 
   explicit Synthesis(const Frame& frame) : operands(frame) {
-    const Index c = field.channels;
-    require_shape(weight, {c, c}, "bypass weight");
+    const Index in = input.channels, c = field.channels;
+    require_shape(weight, {in, c}, "bypass weight");
     require_shape(bias, {c}, "bypass bias");
+    require(in == c || !residual, "a residual needs as many channels in as out");
     if (has_wavelet) {
-      require_shape(x_stats, {field.samples, 2, c}, "statistics");
-      require_shape(wavelet, {subbands(), c, c}, "wavelet weight");
+      require_shape(x_stats, {field.samples, 2, in}, "statistics");
+      require_shape(
+          wavelet,
+          wavelet_by_sample ? Shape{subbands(), field.samples, in, c} : Shape{subbands(), in, c},
+          "wavelet weight");
     }
     if (has_gate) {
-      require_shape(gate_weight, {c, c}, "gate weight");
+      require_shape(gate_weight, {in, c}, "gate weight");
       require_shape(gate_bias, {c}, "gate bias");
     }
-    if (has_extra) require_shape(extra, x.shape, "extra field");
+    if (has_extra) require_shape(extra, field.shape(), "extra field");
     for (int n = 0; n < bases.count(); ++n) {
       require_shape(coefficients[n], bases.shape(n), "coefficients");
     }
@@ -39,6 +46,11 @@ struct Synthesis {
   bool keeps_mixed() const { return normalise || has_gate; }
   Index subbands() const { return 1 << field.axes(); }
   Index wavelet_size() const { return has_wavelet ? wavelet.size() : 0; }
+  Index band_stride() const { return wavelet.size() / subbands(); }
+  Index wavelet_start(Index sample) const { return wavelet_by_sample ? sample * weight.size() : 0; }
+  // The points of x that lie `start` floats into y.
+  const float* x_at(Index start) const { return x.data + start / field.channels * input.channels; }
+  const float* x_stats_of(Index sample) const { return x_stats.data + sample * 2 * input.channels; }
 
  private:
   std::vector<Basis> remaining_terms() {
@@ -51,14 +63,17 @@ struct Synthesis {
   }
 };
 
-// x and mixed are whole samples.
-inline void add_wavelet(const Strip& strip, const float* x, const float* stats, const float* weight,
-                        Index channels, float* mixed) {
-  const Index size = strip.bands() * strip.band_size();
-  const Scratch bands(size), mixed_bands(size);
-  strip.split_normalised(x, stats, bands);
-  strip.mix(bands, weight, mixed_bands);
-  for_lanes(channels, [&](auto lanes) WLNO_LAMBDA {
+// `mixed` is a whole sample.
+inline void add_wavelet(const Synthesis& block, Index sample, Index number, const Strip& strip,
+                        const float* weight, float* mixed) {
+  const Index c = block.field.channels;
+  const Strip narrow(block.input, number);
+  const Scratch bands(narrow.bands() * narrow.band_size()),
+      mixed_bands(strip.bands() * strip.band_size());
+  narrow.split_normalised(block.x_at(sample * block.field.sample_size()), block.x_stats_of(sample),
+                          bands);
+  narrow.mix(bands, weight + block.wavelet_start(sample), block.band_stride(), c, mixed_bands);
+  for_lanes(c, [&](auto lanes) WLNO_LAMBDA {
     strip.merge(lanes, mixed_bands, [=](Index at, Vec v) WLNO_LAMBDA { lanes.add(mixed + at, v); });
   });
 }
@@ -67,15 +82,15 @@ inline void add_wavelet(const Strip& strip, const float* x, const float* stats, 
 // that is null.
 inline void add_bypass(const Synthesis& block, Index points, const float* x, const float* mixed,
                        const float* stats, float* kept_gates, float* y) {
-  const Index c = block.field.channels, size = points * c;
+  const Index in = block.input.channels, c = block.field.channels, size = points * c;
   const Scratch scratch(2 * size);
   float *bypass = scratch, *gates = !block.has_gate ? nullptr
                                     : kept_gates    ? kept_gates
                                                     : bypass + size;
-  multiply({points, c, c, rows_of(x, c), block.weight.data, c, bypass, c, block.bias.data});
+  multiply({points, c, in, rows_of(x, in), block.weight.data, c, bypass, c, block.bias.data});
   if (gates) {
     multiply(
-        {points, c, c, rows_of(x, c), block.gate_weight.data, c, gates, c, block.gate_bias.data});
+        {points, c, in, rows_of(x, in), block.gate_weight.data, c, gates, c, block.gate_bias.data});
   }
   for (Index at = 0; at < size; at += c) {
     for_lanes(c, [=](auto lanes) WLNO_LAMBDA {
@@ -91,12 +106,13 @@ inline void synthesise_forward(Frame& frame) {
   const Synthesis block(frame);
   const FieldShape& field = block.field;
   const Index c = field.channels;
+  const Shape shape = field.shape();
   const bool keep_mixed = frame.needs_backward && block.keeps_mixed();
-  float* all_y = frame.add_output(block.x.shape);
+  float* all_y = frame.add_output(shape);
   float* all_stats = frame.add_saved({field.samples, 2, c});
-  float* all_mixed = keep_mixed ? frame.add_saved(block.x.shape) : all_y;
-  float* gates = frame.needs_backward && block.has_gate ? frame.add_saved(block.x.shape) : nullptr;
-  float* slopes = frame.needs_backward && block.activate ? frame.add_saved(block.x.shape) : nullptr;
+  float* all_mixed = keep_mixed ? frame.add_saved(shape) : all_y;
+  float* gates = frame.needs_backward && block.has_gate ? frame.add_saved(shape) : nullptr;
+  float* slopes = frame.needs_backward && block.activate ? frame.add_saved(shape) : nullptr;
   const Scratch wavelet_weight(block.wavelet_size());
   for (Index n = 0, size = block.wavelet_size(); n < size; ++n) {
     wavelet_weight[n] = block.wavelet.data[n] / block.subbands();
@@ -104,7 +120,7 @@ inline void synthesise_forward(Frame& frame) {
 
   for_samples(field.samples, [&](Index sample) {
     const Index start = sample * field.sample_size();
-    const float* x = block.x.data + start;
+    const float *x = block.x_at(start), *wide_x = block.input.channels == c ? x : nullptr;
     float *mixed = all_mixed + start,
           *stats = block.normalise ? all_stats + sample * 2 * c : nullptr;
     const float* extra = block.has_extra ? block.extra.data + start : nullptr;
@@ -121,7 +137,8 @@ inline void synthesise_forward(Frame& frame) {
       float* gate = gates ? gates + start + piece.start : nullptr;
       const float* residual = block.residual ? x + piece.start : nullptr;
       lookahead.expect({y, slope, gate}, size, size);
-      add_bypass(block, piece.points, x + piece.start, mixed + piece.start, stats, gate, y);
+      add_bypass(block, piece.points, block.x_at(start + piece.start), mixed + piece.start, stats,
+                 gate, y);
       if (block.activate) {
         for_lanes(size, [=](auto lanes) WLNO_LAMBDA {
           const Activated activated = gelu(lanes.load(y));
@@ -137,16 +154,14 @@ inline void synthesise_forward(Frame& frame) {
       const Strip strip(field, number);
       strip.for_runs([&](int corner, Index points) {
         const Index first = strip.in_sample[corner], end = first + points * c;
-        lookahead.expect({x, mixed, extra}, end, points * c);
+        lookahead.expect({wide_x, mixed, extra}, end, points * c);
         strip.for_pieces([&](const Piece& piece, int) {
           if (piece.start < first || piece.start >= end) return;
           block.bases.expand_piece(piece, halfway, mixed + piece.start,
                                    extra ? extra + piece.start : nullptr);
         });
       });
-      if (block.has_wavelet) {
-        add_wavelet(strip, x, block.x_stats.data + sample * 2 * c, wavelet_weight, c, mixed);
-      }
+      if (block.has_wavelet) add_wavelet(block, sample, number, strip, wavelet_weight, mixed);
       strip.for_pieces([&](const Piece& piece, int) {
         block.normalise ? moments.add(piece, mixed + piece.start) : finish(piece);
       });
@@ -163,6 +178,7 @@ class SynthesisBackward {
       : frame_(frame),
         block_(frame),
         field_(block_.field),
+        in_(block_.input.channels),
         c_(field_.channels),
         dy_(frame.output_grads.front().data),
         mixed_stats_(frame.saved.front().data),
@@ -172,21 +188,22 @@ class SynthesisBackward {
         weight_transposed_(c_ * c_),
         wavelet_transposed_(block_.wavelet_size()),
         gate_transposed_(c_ * c_),
-        d_weight_(c_ * c_),
+        d_weight_(in_ * c_),
         d_bias_(c_),
         d_wavelet_(block_.wavelet_size()),
-        d_gate_weight_(gates_ ? c_ * c_ : 0),
+        d_gate_weight_(gates_ ? in_ * c_ : 0),
         d_gate_bias_(gates_ ? c_ : 0),
-        dx_(frame.input_grad(block_.x.index)),
-        d_stats_(block_.has_wavelet ? frame.input_grad(block_.x_stats.index) : nullptr),
+        dx_(in_ == c_ && !block_.wavelet_by_sample ? frame.input_grad(block_.x.index) : nullptr),
+        d_stats_(dx_ && block_.has_wavelet ? frame.input_grad(block_.x_stats.index) : nullptr),
         d_extra_(block_.has_extra ? frame.input_grad(block_.extra.index) : nullptr) {
+    for (const Operand& coefficients : block_.coefficients) {
+      d_coefficients_.push_back(frame.input_grad(coefficients.index));
+    }
+    if (!dx_) return;
     transpose(block_.weight.data, c_, c_, c_, weight_transposed_, c_);
     if (gates_) transpose(block_.gate_weight.data, c_, c_, c_, gate_transposed_, c_);
     for (Index at = 0; at < block_.wavelet_size(); at += c_ * c_) {
       transpose(block_.wavelet.data + at, c_, c_, c_, wavelet_transposed_ + at, c_);
-    }
-    for (const Operand& coefficients : block_.coefficients) {
-      d_coefficients_.push_back(frame.input_grad(coefficients.index));
     }
   }
 
@@ -232,14 +249,14 @@ class SynthesisBackward {
         block_.bases.reduce_piece(piece, d_mixed + starts[corner], halfway);
       });
       if (block_.has_wavelet) {
-        through_wavelet(sample, strip, starts, d_mixed, parts + number * 2 * c_);
+        through_wavelet(sample, number, strip, starts, d_mixed, parts + number * 2 * c_);
       }
     });
     for (int n = 0; n < block_.bases.count(); ++n) {
       block_.bases.reduce_rows(n, halfway,
                                d_coefficients_[n] + sample * block_.bases.sample_size(n));
     }
-    if (!block_.has_wavelet) return;
+    if (!d_stats_) return;
     std::fill_n(d_stats_ + sample * 2 * c_, 2 * c_, 0.f);
     add_rows(parts, strips, 2 * c_, d_stats_ + sample * 2 * c_);
   }
@@ -265,21 +282,23 @@ class SynthesisBackward {
   void through_bypass(Index start, Index points, float* du) const {
     const Index size = points * c_;
     const float *dy = dy_ + start, *slope = slopes_ ? slopes_ + start : nullptr;
+    const float* wide_x = dx_ ? block_.x.data : nullptr;
     if (block_.normalise) {
       // The next points of x, and the same points of what the next sample starts with.
       const Index later = field_.sample_size() - size;
       lookahead.expect(
-          {block_.x.data, dy_ + later, slopes_ ? slopes_ + later : nullptr, mixed_ + later, dx_},
+          {wide_x, dy_ + later, slopes_ ? slopes_ + later : nullptr, mixed_ + later, dx_},
           start + size, size);
     } else {
-      lookahead.expect({block_.x.data, dy_, slopes_, mixed_, gates_, dx_}, start + size, size);
+      lookahead.expect({wide_x, dy_, slopes_, mixed_, gates_, dx_}, start + size, size);
     }
     for_lanes(size, [=](auto lanes) WLNO_LAMBDA {
       lanes.store(du, slope ? lanes.load(dy) * lanes.load(slope) : lanes.load(dy));
     });
     add_rows(du, points, c_, d_bias_.mine());
     multiply_add(
-        {c_, c_, points, columns_of(block_.x.data + start, c_), du, c_, d_weight_.mine(), c_});
+        {in_, c_, points, columns_of(block_.x_at(start), in_), du, c_, d_weight_.mine(), c_});
+    if (!dx_) return;
     multiply({points, c_, c_, rows_of(du, c_), weight_transposed_, c_, dx_ + start, c_,
               block_.residual ? dy : nullptr, c_});
   }
@@ -301,8 +320,9 @@ class SynthesisBackward {
       });
     }
     add_rows(d_gates, points, c, d_gate_bias_.mine());
-    multiply_add(
-        {c, c, points, columns_of(block_.x.data + start, c), d_gates, c, d_gate_weight_.mine(), c});
+    multiply_add({in_, c, points, columns_of(block_.x_at(start), in_), d_gates, c,
+                  d_gate_weight_.mine(), c});
+    if (!dx_) return;
     multiply_add({points, c, c, rows_of(d_gates, c), gate_transposed_, c, dx_ + start, c});
   }
 
@@ -323,19 +343,22 @@ class SynthesisBackward {
   }
 
   // d_stats (2, channels) is this strip's share.
-  void through_wavelet(Index sample, const Strip& strip, const Strip::Starts& starts,
+  void through_wavelet(Index sample, Index number, const Strip& strip, const Strip::Starts& starts,
                        const float* d_mixed, float* d_stats) const {
-    const Index c = c_, size = strip.bands() * strip.band_size();
-    const float *x = block_.x.data + sample * field_.sample_size(),
-                *stats = block_.x_stats.data + sample * 2 * c;
-    const Scratch bands(size), d_bands(size);
+    const Index c = c_;
+    const float *x = block_.x_at(sample * field_.sample_size()), *stats = block_.x_stats_of(sample);
+    const Strip narrow(block_.input, number);
+    const Scratch bands(narrow.bands() * narrow.band_size()),
+        d_bands(strip.bands() * strip.band_size());
     for_lanes(c, [&](auto lanes) WLNO_LAMBDA {
       strip.split(lanes, starts, d_bands,
                   [=](Index at) WLNO_LAMBDA { return lanes.load(d_mixed + at); });
     });
-    strip.split_normalised(x, stats, bands);
-    strip.add_weight_grad(bands, d_bands, d_wavelet_.mine());
-    strip.mix(d_bands, wavelet_transposed_, bands);
+    narrow.split_normalised(x, stats, bands);
+    narrow.add_weight_grad(bands, d_bands, block_.band_stride(), c,
+                           d_wavelet_.mine() + block_.wavelet_start(sample));
+    if (!dx_) return;
+    strip.mix(d_bands, wavelet_transposed_, c * c, c, bands);
     float* dx = dx_ + sample * field_.sample_size();
     const float share = 1.f / strip.bands();
     for_lanes(c, [&](auto lanes) WLNO_LAMBDA {
@@ -354,7 +377,7 @@ class SynthesisBackward {
   Frame& frame_;
   const Synthesis block_;
   const FieldShape& field_;
-  const Index c_;
+  const Index in_, c_;
   const float *dy_, *mixed_stats_, *mixed_, *gates_, *slopes_;
   const Scratch weight_transposed_, wavelet_transposed_, gate_transposed_;
   SharedSum d_weight_, d_bias_, d_wavelet_, d_gate_weight_, d_gate_bias_;

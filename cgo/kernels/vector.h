@@ -12,10 +12,13 @@ WLNO_INLINE Vec splat(float value) { return value - Vec{}; }
 WLNO_INLINE Vec magnitude(Vec v) { return (Vec)((Bits)v & 0x7fffffff); }
 WLNO_INLINE Vec larger(Vec a, Vec b) { return a > b ? a : b; }
 
+// Adds halves, so that no addition waits for more than a few others.
 WLNO_INLINE float lane_sum(Vec v) {
-  float sum = 0;
-  for (int n = 0; n < kLanes; ++n) sum += v[n];
-  return sum;
+  Bits lanes{};
+  for (int n = 0; n < kLanes; ++n) lanes[n] = n;
+#pragma GCC unroll 4
+  for (int half = kLanes / 2; half > 0; half /= 2) v += __builtin_shuffle(v, lanes ^ half);
+  return v[0];
 }
 
 WLNO_INLINE float lane_max(Vec v) {

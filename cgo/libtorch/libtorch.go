@@ -24,6 +24,7 @@ type Tensor struct {
 	Handle       unsafe.Pointer
 	Kind, Device int
 	Shape        []int
+	RequiresGrad bool
 }
 
 // Call is one operation of ops.cc, or one fused kernel.
@@ -112,7 +113,7 @@ func describe(t *C.wlno_tensor) Tensor {
 	for n := range shape {
 		shape[n] = int(t.shape[n])
 	}
-	return Tensor{Handle: t.handle, Kind: int(t.kind), Device: int(t.device), Shape: shape}
+	return Tensor{Handle: t.handle, Kind: int(t.kind), Device: int(t.device), Shape: shape, RequiresGrad: t.requires_grad != 0}
 }
 
 func flag(set bool) C.int {

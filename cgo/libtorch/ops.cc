@@ -79,6 +79,17 @@ at::Tensor correlate(const at::Tensor& field, const at::Tensor& filters) {
   return at::convolution(field, filters, {}, ones, zeros, ones, false, zeros, field.size(1));
 }
 
+// libtorch 1.13 gets this gradient wrong unless it arrives contiguous.
+at::Tensor gelu_of(const at::Tensor& input) {
+  at::Tensor activated = at::gelu(input);
+  if (activated.requires_grad()) {
+    activated.register_hook([](const at::Tensor& gradient) {
+      return gradient.defined() ? gradient.contiguous() : gradient;
+    });
+  }
+  return activated;
+}
+
 const std::unordered_map<std::string_view, Operation> kOperations = {
     OPERATION("zeros", at::zeros(i.slice(2), options(i))),
     OPERATION("to", t.at(0).to(options(i))),
@@ -101,7 +112,7 @@ const std::unordered_map<std::string_view, Operation> kOperations = {
     OPERATION("sin", t.at(0).sin()),
     OPERATION("tanh", t.at(0).tanh()),
     OPERATION("sigmoid", t.at(0).sigmoid()),
-    OPERATION("gelu", at::gelu(t.at(0))),
+    OPERATION("gelu", gelu_of(t.at(0))),
     OPERATION("sum", t.at(0).sum(i, true)),
     OPERATION("mean", t.at(0).mean(i, true)),
     OPERATION("norm", t.at(0).norm(2, i, true)),

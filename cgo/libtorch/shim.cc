@@ -48,6 +48,7 @@ void hand_over(const Tensors& tensors, wlno_tensor* results, int* count) {
     }
     results[n].kind = kind - kKinds;
     results[n].device = tensor.is_cpu() ? -1 : tensor.device().index();
+    results[n].requires_grad = tensor.requires_grad();
     results[n].rank = tensor.dim();
     std::copy(tensor.sizes().begin(), tensor.sizes().end(), results[n].shape);
   }

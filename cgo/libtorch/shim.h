@@ -14,6 +14,7 @@ typedef struct {
   void* handle;
   int kind;    // 0 float32, 1 float64, 2 complex64, 3 complex128, 4 int64
   int device;  // -1 for the CPU, else a CUDA index
+  int requires_grad;
   int rank;
   int64_t shape[WLNO_MAX_RANK];
 } wlno_tensor;

@@ -44,8 +44,8 @@ type Variable struct {
 	Attributes map[string]any
 }
 
-// Writer stores whole entries of the first axis of a variable, from entry first on.
-type Writer func(variable, first int, values []float64) error
+// Writer stores a box of a variable: count entries of each axis, from start on. It ignores further axes in those lists.
+type Writer func(variable int, start, count []int, values []float64) error
 
 // Create writes the variables, in the 64-bit offset format,
 // which every reader of NetCDF opens. Where one exceeds that format's 4 GB, it is NetCDF-4.
@@ -69,15 +69,13 @@ func Create(path string, attributes map[string]any, variables []Variable, fill f
 	}
 	f.define(attributes, variables)
 	if f.err == nil {
-		f.err = fill(func(variable, first int, values []float64) error {
-			dimensions := variables[variable].Dimensions
-			start, count := make([]C.size_t, len(dimensions)), make([]C.size_t, len(dimensions))
-			for n, d := range dimensions {
-				count[n] = C.size_t(d.Size)
+		f.err = fill(func(variable int, from, sizes []int, values []float64) error {
+			var start, count []C.size_t
+			for n := range variables[variable].Dimensions {
+				start, count = append(start, C.size_t(from[n])), append(count, C.size_t(sizes[n]))
 			}
-			start[0], count[0] = C.size_t(first), C.size_t(len(values)/sizeOf(dimensions[1:]))
 			f.call(func() C.int {
-				return C.nc_put_vara_double(f.id, C.int(variable), &start[0], &count[0], (*C.double)(&values[0]))
+				return C.nc_put_vara_double(f.id, C.int(variable), unsafe.SliceData(start), unsafe.SliceData(count), (*C.double)(&values[0]))
 			})
 			return f.err
 		})
@@ -120,7 +118,9 @@ func (f *file) define(attributes map[string]any, variables []Variable) {
 			defined[d.Name], ids = id, append(ids, id)
 		}
 		var id C.int
-		f.call(func() C.int { return C.nc_def_var(f.id, text(v.Name), C.NC_DOUBLE, C.int(len(ids)), &ids[0], &id) })
+		f.call(func() C.int {
+			return C.nc_def_var(f.id, text(v.Name), C.NC_DOUBLE, C.int(len(ids)), unsafe.SliceData(ids), &id)
+		})
 		f.describe(id, v.Attributes)
 	}
 	f.call(func() C.int { return C.nc_enddef(f.id) })

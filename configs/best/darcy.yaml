@@ -1,14 +1,13 @@
 model:
+  width: 16
+  layers: 6
+  hidden: 32
   fourier_modes: [12, 12]
-  product_gate: false
-  residual: false
-  wavelet:
-    levels: [3, 3]
-    kernel: [3, 3]
-    gate_shift: 2
+  padding: [0.1, 0.1]
 train:
-  optimiser: adamw
-  epochs: 60
-  h1: 0.5
+  epochs: 130
+  batch_size: 5
+  learning_rate: 0.02
+  h1: 0.8
   normalise_target: point
   symmetries: [flip_1, flip_2, transpose]

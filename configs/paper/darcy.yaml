@@ -1,4 +1,4 @@
-# The paper gives no settings for this problem. These were chosen on validation: see docs/results.md.
+# The paper gives no settings for this problem. These were chosen on validation, with WLNO.
 model:
   width: 16
   layers: 4

@@ -1,4 +1,5 @@
-# The paper gives no settings for this problem. These were chosen on validation: see docs/results.md.
+# The paper gives no settings for this problem. These were chosen on validation, with WLNO.
+# More poles slow its training. So do the instance norms, which are kept as the paper's.
 model:
   width: 16
   layers: 4

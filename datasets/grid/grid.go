@@ -1,4 +1,4 @@
-// Package grid describes evenly spaced grids.
+// Package grid describes uniform grids.
 package grid
 
 import (
@@ -50,7 +50,7 @@ func FromCoordinates(coordinates []float64) (Axis, error) {
 	tolerance := 1e-3*math.Abs(axis.Step) + 2e-7*max(math.Abs(first), math.Abs(last))
 	for n, x := range coordinates {
 		if !(math.Abs(x-axis.At(n)) <= tolerance) {
-			return Axis{}, fmt.Errorf("it is uneven: point %d is %g where even spacing gives %g", n, x, axis.At(n))
+			return Axis{}, fmt.Errorf("it is not uniform: point %d is %g where uniform spacing gives %g", n, x, axis.At(n))
 		}
 	}
 	return axis, nil

@@ -8,8 +8,8 @@ import (
 	"github.com/wlno/wlno/datasets/grid"
 )
 
-// burgers solves u_t + u u_x = ν u_xx, periodic on [0, 1). Its state is the
-// coefficients û_k, k ≥ 0, of u = Σ û_k exp(2πikx).
+// burgers solves u_t + u u_x = L u on a period, where the linear part is ν u_xx in Burgers' own equation. Its
+// state is the coefficients û_k, k ≥ 0, of u = Σ û_k exp(2πikx/period).
 type burgers struct {
 	*stepper
 	fft   *fourier.FFT
@@ -22,10 +22,15 @@ const BurgersViscosity = 0.001
 const burgersPoints, burgersSubsteps = 1024, 20
 
 func newBurgers(points int, viscosity, dt float64) *burgers {
+	return newConvection(points, 1, dt, func(wavenumber float64) float64 { return -viscosity * (wavenumber * wavenumber) })
+}
+
+// newConvection takes the rate at which the linear part lets each wave grow.
+func newConvection(points int, period, dt float64, growth func(wavenumber float64) float64) *burgers {
 	b := &burgers{fft: fourier.NewFFT(points), field: make([]float64, points)}
 	linear := make([]float64, points/2+1)
 	for k := range linear {
-		linear[k] = -viscosity * math.Pow(twoPi*float64(k), 2)
+		linear[k] = growth(twoPi * float64(k) / period)
 	}
 	b.stepper = newStepper(dt, linear, func(rate, state []complex128) {
 		for n, u := range b.values(state) {
@@ -33,7 +38,7 @@ func newBurgers(points int, viscosity, dt float64) *burgers {
 		}
 		b.fft.Coefficients(rate, b.field)
 		for k := range rate { // −(u²/2)_x
-			rate[k] *= complex(0, -math.Pi*float64(k)/float64(points))
+			rate[k] *= complex(0, -math.Pi*float64(k)/float64(points)/period)
 		}
 		rate[points/2] = 0
 	})

@@ -1,5 +1,5 @@
-// Package pde generates the benchmarks: the WLNO paper's five, and the LNO paper's six forced
-// systems. It is plain Go and builds without libtorch.
+// Package pde generates the benchmarks: the WLNO paper's five, the LNO paper's six forced
+// systems, and one to step in time. It is plain Go and builds without libtorch.
 package pde
 
 import (
@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -45,13 +46,19 @@ type Problem struct {
 	ClosedForm bool
 	// Symmetries turn an input and its solution into another such pair.
 	Symmetries []grid.Symmetry
-	periodic   [2]bool
+	// Frames has no points unless the problem is one of stepping in time. Its targets are then
+	// trajectories, as (frame, grid axes…), and it has no inputs.
+	Frames   grid.Axis
+	periodic [2]bool
 	// newSampler sets up one worker's solver.
 	newSampler func(g grid.Grid, options Options) sampler
 }
 
 // Periodic reports whether an axis, counted from 0, wraps round.
 func (p Problem) Periodic(axis int) bool { return p.periodic[axis] }
+
+// Steps reports whether the problem is one of stepping in time.
+func (p Problem) Steps() bool { return p.Frames.Points > 0 }
 
 // sampler fills one row-major input and target.
 type sampler func(split Split, index int, input, target []float64)
@@ -98,7 +105,9 @@ func (p Problem) Covers(g grid.Grid, axis int) bool {
 }
 
 // All lists every benchmark.
-func All() []Problem { return append(Problems(), ForcedSystems()...) }
+func All() []Problem {
+	return slices.Concat(Problems(), ForcedSystems(), []Problem{kuramotoSivashinskyProblem()})
+}
 
 // Find looks a benchmark up by name.
 func Find(name string) (Problem, error) {
@@ -122,8 +131,11 @@ func (p Problem) Generate(ctx context.Context, options Options, split Split, cou
 	if workers <= 0 {
 		workers = runtime.GOMAXPROCS(0)
 	}
-	size := p.Grid.Points()
-	inputs, targets = make([]float64, count*size), make([]float64, count*size)
+	inputSize, size := p.Grid.Points(), p.Grid.Points()
+	if p.Steps() {
+		inputSize, size = 0, size*p.Frames.Points
+	}
+	inputs, targets = make([]float64, count*inputSize), make([]float64, count*size)
 	var (
 		next      atomic.Int64
 		running   sync.WaitGroup
@@ -133,7 +145,7 @@ func (p Problem) Generate(ctx context.Context, options Options, split Split, cou
 		running.Go(func() {
 			sample := p.newSampler(p.Grid, options)
 			for n := int(next.Add(1)) - 1; n < count && ctx.Err() == nil; n = int(next.Add(1)) - 1 {
-				sample(split, n, inputs[n*size:(n+1)*size], targets[n*size:(n+1)*size])
+				sample(split, n, inputs[n*inputSize:(n+1)*inputSize], targets[n*size:(n+1)*size])
 				if done != nil {
 					reporting.Lock()
 					done()

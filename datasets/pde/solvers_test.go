@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/dsp/fourier"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/wlno/wlno/internal/testkit"
@@ -158,4 +160,36 @@ func TestBurgersInputAndFirstFrame(t *testing.T) {
 	if variance := floats.Dot(f, f) / float64(len(f)); math.Abs(variance/0.0752-1) > 0.4 {
 		t.Errorf("variance %g", variance)
 	}
+}
+
+func TestKuramotoSivashinskyGrowsAtItsLinearRatesAndConverges(t *testing.T) {
+	const wave = 5
+	faint := make([]complex128, kuramotoPoints/2+1)
+	faint[wave] = 1e-9
+	newKuramotoSivashinsky(kuramotoPoints, kuramotoPeriod, 0.1).advance(faint, 100)
+	k := twoPi * wave / kuramotoPeriod
+	testkit.Close(t, "a faint wave", []float64{real(faint[wave])}, []float64{1e-9 * math.Exp(10*(k*k-k*k*k*k))}, 1e-9)
+
+	// Frames of the benchmark, against the equation by finite differences over a short step on a finer grid.
+	problem := kuramotoSivashinskyProblem()
+	_, frames, err := problem.Generate(t.Context(), Options{}, Test, 1, 1, nil)
+	testkit.Must(t, err)
+	const fine, dt = 1024, 1e-3
+	solver, state := newKuramotoSivashinsky(fine, kuramotoPeriod, dt), make([]complex128, fine/2+1)
+	for n, coefficient := range fourier.NewFFT(kuramotoPoints).Coefficients(nil, frames[:kuramotoPoints])[:kuramotoPoints/2] {
+		state[n] = coefficient / kuramotoPoints
+	}
+	var states [3][]float64
+	for n, steps := range []int{999, 1, 1} {
+		solver.advance(state, steps)
+		states[n] = slices.Clone(solver.values(state))
+	}
+	var rate, terms, thinned []float64
+	for n := 0; n < fine; n += fine / kuramotoPoints {
+		u, h := func(offset int) float64 { return states[1][(n+offset+fine)%fine] }, kuramotoPeriod/fine
+		rate, thinned = append(rate, (states[2][n]-states[0][n])/(2*dt)), append(thinned, u(0))
+		terms = append(terms, -u(0)*(u(1)-u(-1))/(2*h)-(u(1)-2*u(0)+u(-1))/(h*h)-(u(2)-4*u(1)+6*u(0)-4*u(-1)+u(-2))/(h*h*h*h))
+	}
+	testkit.Close(t, "the equation", rate, terms, 0.02)
+	testkit.Close(t, "the next frame", frames[kuramotoPoints:2*kuramotoPoints], thinned, 3e-4)
 }

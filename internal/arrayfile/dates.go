@@ -56,8 +56,8 @@ func (a Array) ConvertDates(values []float64, other Array) bool {
 	return true
 }
 
-// texts writes the coordinates as numbers, or as dates if they are that.
-func (a Axis) texts() (texts []string) {
+// Texts writes the coordinates as numbers, or as dates if they are that.
+func (a Axis) Texts() (texts []string) {
 	unit, origin, dated := clockOf(a.Units, a.Calendar)
 	for _, value := range a.Coordinates {
 		text := strconv.FormatFloat(value, 'g', -1, 64)
@@ -67,4 +67,47 @@ func (a Axis) texts() (texts []string) {
 		texts = append(texts, text)
 	}
 	return texts
+}
+
+var yearOfOrigin = regexp.MustCompile(` since \d+`)
+
+// MonthsAfter goes on from some of the axis' times, in steps of that many months. The new times keep the distance from
+// the start or the end of the month that the old ones share, or else the last one's share of its month. They are nil
+// unless the calendar is today's or one without leap years.
+func (a Axis) MonthsAfter(times []float64, months, steps int) (later []float64) {
+	unit, origin, ok := clockOf(a.Units, a.Calendar)
+	start := func(month int) float64 {
+		return float64(time.Date(1970, time.Month(1+month), 1, 0, 0, 0, 0, time.UTC).Unix())
+	}
+	if calendar := strings.ToLower(a.Calendar); calendar == "noleap" || calendar == "365_day" { // all of whose years are like 1970
+		unit, origin, ok = clockOf(yearOfOrigin.ReplaceAllString(a.Units, " since 1970"), "")
+		within := start
+		start = func(month int) float64 {
+			year := math.Floor(float64(month) / 12)
+			return year*365*86400 + within(month-12*int(year))
+		}
+	}
+	if !ok || slices.ContainsFunc(times, func(value float64) bool { return !(math.Abs(value*unit+origin) < 1e11) }) {
+		return nil
+	}
+	month, fromStart, toEnd, sameStart, sameEnd := 0, 0.0, 0.0, true, true
+	for n, value := range times[max(len(times)-12, 0):] {
+		seconds := value*unit + origin
+		for month = int(seconds/(30.5*86400)) - 200; start(month+1) <= seconds; {
+			month++
+		}
+		sameStart, sameEnd = sameStart && (n == 0 || seconds-start(month) == fromStart), sameEnd && (n == 0 || start(month+1)-seconds == toEnd)
+		fromStart, toEnd = seconds-start(month), start(month+1)-seconds
+	}
+	for step := range steps {
+		begin, end := start(month+(step+1)*months), start(month+(step+1)*months+1)
+		seconds := begin + (end-begin)*fromStart/(fromStart+toEnd)
+		if sameEnd && toEnd <= 86400 {
+			seconds = end - toEnd
+		} else if sameStart && fromStart < 28*86400 {
+			seconds = begin + fromStart
+		}
+		later = append(later, (seconds-origin)/unit)
+	}
+	return later
 }

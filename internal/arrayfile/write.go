@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/wlno/wlno/cgo/hdf5"
@@ -12,7 +13,8 @@ import (
 	"github.com/wlno/wlno/internal/atomicfile"
 )
 
-// Producer emits an array row-major, in pieces of whole entries of its first axis.
+// Producer emits an array row-major, in pieces that are each a run of whole entries of its first axis, or of
+// its second within one of the first.
 type Producer func(emit func(values []float64) error) error
 
 // Output describes a float64 array of one or more axes that is to be written.
@@ -55,15 +57,25 @@ func WriterFor(path string) (Writer, error) {
 	return nil, fmt.Errorf("cannot tell the format of %s: end its name with .h5, .nc, .npy, .mat or .csv", path)
 }
 
+// slab is where a Producer's piece lies, given the numbers of values before it and in it.
+func slab(shape []int, before, values int) (start, count []int) {
+	start, count = make([]int, len(shape)), slices.Clone(shape)
+	size := int(Array{Shape: shape[1:]}.Count())
+	start[0], count[0] = before/size, max(values/size, 1)
+	if values < size {
+		start[1], count[1] = before%size/(size/shape[1]), values/(size/shape[1])
+	}
+	return start, count
+}
+
 func writeHDF5(path string, output Output, produce Producer) error {
-	name, shape := output.Name, output.Shape
-	rowSize, rows := int(Array{Shape: shape[1:]}.Count()), 0
+	written := 0
 	return atomicfile.Build(path, func(temporary string) error {
 		return hdf5.Create(temporary, func(file *hdf5.File) error {
 			return produce(func(values []float64) error {
-				first := rows
-				rows += len(values) / rowSize
-				return file.Write(name, shape, first, values)
+				start, count := slab(output.Shape, written, len(values))
+				written += len(values)
+				return file.WriteSlab(output.Name, output.Shape, start, count, values)
 			})
 		})
 	})

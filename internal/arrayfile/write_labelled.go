@@ -76,23 +76,24 @@ func writeNetCDF(path string, o Output, produce Producer) error {
 	return atomicfile.Build(path, func(temporary string) error {
 		return netcdf.Create(temporary, attributes("Conventions", "CF-1.8", "wlno_format_version", 1.0), variables, func(write netcdf.Writer) error {
 			for n, axis := range o.Axes {
-				if err := write(n, 0, axis.Coordinates); err != nil {
+				if err := write(n, []int{0}, o.Shape[n:n+1], axis.Coordinates); err != nil {
 					return err
 				}
 			}
-			rowSize, rows := int(Array{Shape: o.Shape[1:]}.Count()), 0
+			written := 0
 			return produce(func(values []float64) error {
-				first, plane := rows, make([]float64, len(values)/channels)
-				rows += len(values) / rowSize
+				start, count := slab(o.Shape, written, len(values))
+				plane := make([]float64, len(values)/channels)
+				written += len(values)
 				for channel := 0; channels > 1 && channel < channels; channel++ {
 					for point := range plane {
 						plane[point] = values[point*channels+channel]
 					}
-					if err := write(len(o.Axes)+channel, first, plane); err != nil {
+					if err := write(len(o.Axes)+channel, start, count, plane); err != nil {
 						return err
 					}
 				}
-				return write(len(variables)-1, first, values)
+				return write(len(variables)-1, start, count, values)
 			})
 		})
 	})
@@ -112,7 +113,7 @@ func writeCSV(path string, o Output, produce Producer) error {
 		_ = out.Write(cells) // Error reports the first failure
 		var coordinates [][]string
 		for _, axis := range o.Axes {
-			coordinates = append(coordinates, axis.texts())
+			coordinates = append(coordinates, axis.Texts())
 		}
 		point := 0
 		err := produce(func(values []float64) error {

@@ -12,23 +12,30 @@ import (
 	"gonum.org/v1/plot/vg/vgimg"
 )
 
-// render draws a table of cells of one size. gonum/plot panics on ranges that it
-// cannot scale, and no figure is worth a crash.
-func render(w io.Writer, rows, columns int, width, height vg.Length, cell func(row, column int, c draw.Canvas) error) (err error) {
+// render writes a table of cells of one size.
+func render(w io.Writer, rows, columns int, width, height vg.Length, cell func(row, column int, c draw.Canvas) error) error {
+	image, err := paintCells(rows, columns, width, height, cell)
+	if err == nil {
+		_, err = vgimg.PngCanvas{Canvas: image}.WriteTo(w)
+	}
+	return err
+}
+
+// paintCells draws them. gonum/plot panics on ranges that it cannot scale, and no figure is worth a crash.
+func paintCells(rows, columns int, width, height vg.Length, cell func(row, column int, c draw.Canvas) error) (image *vgimg.Canvas, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("its values cannot be drawn: %v", cause)
 		}
 	}()
-	image := vgimg.NewWith(vgimg.UseWH(width*vg.Length(columns), height*vg.Length(rows)), vgimg.UseDPI(100))
+	image = vgimg.NewWith(vgimg.UseWH(width*vg.Length(columns), height*vg.Length(rows)), vgimg.UseDPI(100))
 	tiles := draw.Tiles{Rows: rows, Cols: columns, PadX: 20, PadY: 10, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 10}
 	for n := range rows * columns {
 		if err := cell(n/columns, n%columns, tiles.At(draw.New(image), n%columns, n/columns)); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	_, err = vgimg.PngCanvas{Canvas: image}.WriteTo(w)
-	return err
+	return image, nil
 }
 
 func newPlot(title, x, y string) *plot.Plot {

@@ -139,15 +139,16 @@ func (s Series) addTo(p *plot.Plot) error {
 	return nil
 }
 
-// logTicks label more than the powers of ten where a range holds few of those.
+// logTicks label more than the powers of ten where a range holds few of those, and fewer where it holds many.
 type logTicks struct{}
 
 func (logTicks) Ticks(low, high float64) (ticks []plot.Tick) {
 	decades := math.Log10(high / low)
+	every := 1 + int(decades/10)
 	for power := int(math.Floor(math.Log10(low))); math.Pow10(power) <= high; power++ {
 		for digit := 1; digit < 10; digit++ {
 			tick := plot.Tick{Value: float64(digit) * math.Pow10(power)}
-			if digit == 1 || decades < 2.5 && (digit == 2 || digit == 5) || decades < 0.8 {
+			if digit == 1 && power%every == 0 || decades < 2.5 && (digit == 2 || digit == 5) || decades < 0.8 {
 				tick.Label = strconv.FormatFloat(tick.Value, 'g', 3, 64)
 			}
 			ticks = append(ticks, tick)

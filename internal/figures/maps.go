@@ -4,6 +4,7 @@ import (
 	"image"
 	"image/color"
 	"math"
+	"strings"
 
 	"gonum.org/v1/plot/palette"
 	"gonum.org/v1/plot/palette/moreland"
@@ -36,18 +37,42 @@ func shareScale(maps []fieldMap) []fieldMap {
 	if high-low <= 1e-12*math.Abs(high) {
 		high = low + max(math.Abs(low), 1e-30)
 	}
+	if min(-low, high) > 0.1*max(-low, high) { // a field of both signs is red above zero and blue below
+		high = max(-low, high)
+		low = -high
+	}
 	for n := range maps {
 		maps[n].low, maps[n].high = low, high
 	}
 	return maps
 }
 
-func (m fieldMap) draw(c draw.Canvas, g grid.Grid, axisNames []string) error {
+// colourScale runs from 0 to 1.
+func (m fieldMap) colourScale() palette.ColorMap {
 	var scale palette.ColorMap = moreland.SmoothBlueRed()
 	if m.isError {
 		scale = moreland.ExtendedBlackBody()
 	}
 	scale.SetMax(1)
+	return scale
+}
+
+// turned swaps the two axes of a map whose first is a latitude or y, so that this runs upwards.
+func (m fieldMap) turned(g grid.Grid, axisNames []string) (fieldMap, grid.Grid, []string) {
+	if first := strings.ToLower(axisNames[0]); first != "y" && !strings.HasPrefix(first, "lat") {
+		return m, g, axisNames
+	}
+	values := make([]float64, len(m.values))
+	for at, value := range m.values {
+		values[at%g[1].Points*g[0].Points+at/g[1].Points] = value
+	}
+	m.values = values
+	return m, grid.Grid{g[1], g[0]}, []string{axisNames[1], axisNames[0]}
+}
+
+func (m fieldMap) draw(c draw.Canvas, g grid.Grid, axisNames []string) error {
+	m, g, axisNames = m.turned(g, axisNames)
+	scale := m.colourScale()
 	// The first axis runs to the right and the second upwards.
 	field, err := paint(scale, g[0].Points, g[1].Points, func(x, y int) float64 {
 		if g[0].Step < 0 {

@@ -132,7 +132,7 @@ func NetCDF(t testing.TB, name string, content map[string]Labelled) string {
 	path := filepath.Join(t.TempDir(), name)
 	Must(t, netcdf.Create(path, nil, variables, func(write netcdf.Writer) error {
 		for n, v := range variables {
-			Must(t, write(n, 0, content[v.Name].Values))
+			Must(t, write(n, make([]int, len(v.Dimensions)), content[v.Name].Shape, content[v.Name].Values))
 		}
 		return nil
 	}))

@@ -51,8 +51,8 @@ func benchCommand(c *call) error {
 	if *asJSON {
 		return c.printJSON(timing)
 	}
-	c.printf("%s on %v, %d threads, %s kernels\nstep of %d samples  %.1f ms\none prediction  %.2f ms\npeak memory  %.0f MiB\n",
+	c.printf("%s on %v, %d threads, %s kernels\nstep of %d samples  %.1f ms\none prediction  %.2f ms\npeak memory  %.0f MiB, or %.0f without the libraries\n",
 		config.Model.Kind, problem.Grid, timing.Threads, timing.Kernels,
-		config.Train.BatchSize, 1000*timing.StepSeconds, 1000*timing.PredictSeconds, timing.PeakMiB)
+		config.Train.BatchSize, 1000*timing.StepSeconds, 1000*timing.PredictSeconds, timing.PeakMiB, timing.WorkMiB)
 	return nil
 }

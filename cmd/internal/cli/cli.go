@@ -25,9 +25,9 @@ type command struct {
 }
 
 var commands = []command{
-	{"train", "-problem NAME | -data FILE -input VAR -target VAR", "Train and test a model", trainCommand},
-	{"evaluate", "-run DIR -data FILE -input VAR -target VAR", "Give a trained model's errors", evaluateCommand},
-	{"predict", "-run DIR -data FILE -input VAR -out FILE", "Write a trained model's predictions", predictCommand},
+	{"train", "-problem NAME | -data FILE -input VAR -target VAR | -data FILE -state VAR", "Train and test a model", trainCommand},
+	{"evaluate", "-run DIR -data FILE [-input VAR -target VAR] [-steps N]", "Give a trained model's errors", evaluateCommand},
+	{"predict", "-run DIR -data FILE [-input VAR] [-steps N] -out FILE", "Write a trained model's predictions", predictCommand},
 	{"inspect", "FILE", "List the arrays in a file", inspectCommand},
 	{"generate", "-problem NAME -out FILE.h5", "Write a benchmark's data", generateCommand},
 	{"table", "-out DIR", "Reproduce the paper's table and figures", tableCommand},

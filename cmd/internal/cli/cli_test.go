@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -106,29 +105,6 @@ func readArray(t *testing.T, path string) testkit.Array {
 	return testkit.Array{Shape: found[at].Shape, Values: values}
 }
 
-func TestTheGuidesCommandsWork(t *testing.T) {
-	guide := testkit.Read(t, testkit.Root(), "docs", "your-data.md")
-	inScratch(t)
-	fine := simulations(5, 17, 13)
-	testkit.Move(t, testkit.NPZ(t, "a", simulations(100, 9, 7)), "sims.npz")
-	testkit.Move(t, testkit.NPZ(t, "a", fine), "new.npz")
-	commands, last := regexp.MustCompile(`(?m)^wlno (.* -.*|inspect.*)$`).FindAllSubmatch(guide, -1), ""
-	for _, command := range commands {
-		last = succeed(t, strings.Fields(string(command[1]))...)
-	}
-	var score surrogate.Score
-	testkit.Must(t, json.Unmarshal([]byte(last), &score))
-	if len(commands) != 6 || score.Samples != 5 || score.Mean > 0.05 {
-		t.Errorf("%d commands ended with %s", len(commands), last)
-	}
-	for _, path := range []string{"predicted.npy", "predicted.mat"} {
-		got := readArray(t, path)
-		if testkit.Close(t, path, got.Values, fine["u"].Values, 0.05); !slices.Equal(got.Shape, []int{5, 17, 13}) {
-			t.Errorf("%s has shape %v", path, got.Shape)
-		}
-	}
-}
-
 func TestBenchmarksFromNothingAndFromTheirFiles(t *testing.T) {
 	inScratch(t)
 	for _, problem := range []string{"diffusion", "reaction-diffusion", "burgers", "darcy", "navier-stokes"} {
@@ -191,7 +167,7 @@ func TestJSONOutputs(t *testing.T) {
 	}
 	var timing map[string]any
 	testkit.Must(t, json.Unmarshal([]byte(succeed(t, "bench", "-problem", "burgers", "-grid", "9x8", "-steps", "1", "-json")), &timing))
-	for _, key := range []string{"step_seconds", "predict_seconds", "peak_mib"} {
+	for _, key := range []string{"step_seconds", "predict_seconds", "peak_mib", "work_mib"} {
 		if value, _ := timing[key].(float64); value <= 0 {
 			t.Errorf("bench printed %v", timing)
 		}

@@ -43,6 +43,10 @@ func generateCommand(c *call) error {
 	if err := splits.WriteHDF5(*out); err != nil {
 		return err
 	}
-	c.printf("wrote %d training, %d validation and %d test samples of %v to %s\n", plan.Counts[0], plan.Counts[1], plan.Counts[2], plan.Grid, *out)
+	counts, what := plan.Counts, "samples"
+	for n := 0; plan.Description.Stepping != nil && n < len(counts); n++ {
+		counts[n], what = len(plan.Lengths[n]), "trajectories"
+	}
+	c.printf("wrote %d training, %d validation and %d test %s of %v to %s\n", counts[0], counts[1], counts[2], what, plan.Grid, *out)
 	return nil
 }

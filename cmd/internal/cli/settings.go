@@ -17,8 +17,8 @@ type shortcut struct {
 }
 
 var shortcuts = map[string]shortcut{
-	"problem":       {"problem", "benchmark `NAME`: diffusion, reaction-diffusion, burgers, darcy, navier-stokes; or in time alone duffing, duffing-damped, pendulum, pendulum-damped, lorenz-5, lorenz-10", false},
-	"preset":        {"preset", "`NAME` of the settings to start from: paper or best (default paper, but best for your own signals, volumes and records)", false},
+	"problem":       {"problem", "benchmark `NAME`: diffusion, reaction-diffusion, burgers, darcy, navier-stokes; or in time alone duffing, duffing-damped, pendulum, pendulum-damped, lorenz-5, lorenz-10; or to step in time kuramoto-sivashinsky", false},
+	"preset":        {"preset", "`NAME` of the settings to start from: paper or best (default paper, but best for your own signals, volumes, records and states)", false},
 	"model":         {"model.kind", "`KIND` of model: wlno (default), lno or fno", false},
 	"epochs":        {"train.epochs", "train for `N` epochs", false},
 	"samples":       {"data.samples", "use at most `N` samples of each split", false},
@@ -29,6 +29,9 @@ var shortcuts = map[string]shortcut{
 	"data":          {"data.files", "HDF5, NetCDF, MAT, .npy, .npz, .pt or CSV `FILE`, or a pattern in quotes; repeatable", true},
 	"input":         {"data.input", "input array `VAR`, or a pattern such as '*/u'; repeatable, or several with commas", true},
 	"target":        {"data.target", "target array `VAR`; repeatable, or several with commas", true},
+	"state":         {"data.state", "array `VAR` that evolves, to learn its step in time; repeatable, or several with commas", true},
+	"frame-stride":  {"data.frame_stride", "keep every `N`-th frame of the state", false},
+	"test-state":    {"data.test_target", "test state array `VAR`, if its name differs", true},
 	"layout":        {"data.layout", "the arrays' axes as `LETTERS`: n samples, c channels, t, x, y, z for the grid; such as xyn", true},
 	"target-layout": {"data.target_layout", "the same `LETTERS` for targets, where they differ", true},
 	"axes":          {"data.axes", "an array of coordinates for each grid axis, as `VAR,VAR`", true},
@@ -36,7 +39,7 @@ var shortcuts = map[string]shortcut{
 	"mask":          {"data.mask", "array `VAR` that is 0 in the cells to leave out", false},
 	"init":          {"train.init", "start from the weights and normalisers of the run in `DIR`", false},
 	"stride":        {"data.stride", "keep every `N`-th point; or one number for each axis, with commas", false},
-	"given-frames":  {"data.given_frames", "with an array that is both input and target: its first `N` frames are the input (default 1)", false},
+	"given-frames":  {"data.given_frames", "a step sees `N` frames; or of an array that is both input and target, the first N go in (default 1)", false},
 	"test-data":     {"data.test_files", "a separate test `FILE`; repeatable", true},
 	"test-input":    {"data.test_input", "test input array `VAR`, if its name differs", true},
 	"test-target":   {"data.test_target", "test target array `VAR`, if its name differs", true},

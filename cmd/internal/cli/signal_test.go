@@ -131,7 +131,7 @@ func TestTheDefaultPresetFollowsTheJob(t *testing.T) {
 	inScratch(t)
 	for flags, words := range map[string]string{
 		"-input f2 -target f2u":                        "this is the paper's model; -preset best",
-		"-input f2 -target f2u -preset best":           "have Fourier modes alone",
+		"-input f2 -target f2u -preset best":           "have Fourier modes alone, which makes the model an FNO",
 		"-input f -target u":                           "preset best, the blocks have Fourier modes alone",
 		"-input f -target u -layout nt":                "recurrent poles alone, and the model is causal along t",
 		"-input f -target u -layout nt -periodic t":    "Fourier modes alone",

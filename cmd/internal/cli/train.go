@@ -96,23 +96,39 @@ func inheritsSettings(options train.Options, config configs.Config) bool {
 func namesData(config configs.Config) bool { return config.Problem != "" || len(config.Data.Files) > 0 }
 
 func formatScore(s surrogate.Score) string {
-	return fmt.Sprintf("%.4e ± %.4e (relative L2 over %d samples)", s.Mean, s.Std, s.Samples)
+	over := counted(s.Samples, "sample")
+	if s.Steps != nil {
+		over = counted(s.Samples, "rollout") + " of " + counted(len(s.Steps), "step")
+	}
+	if s.Samples == 1 { // a spread of 0 would read as certainty
+		return fmt.Sprintf("%.4e (relative L2 over %s)", s.Mean, over)
+	}
+	return fmt.Sprintf("%.4e ± %.4e (relative L2 over %s)", s.Mean, s.Std, over)
 }
 
-// formatTargets has a line for each target channel.
+func counted(count int, noun string) string {
+	if count == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", count, noun)
+}
+
+// formatTargets has a line for each target channel, and for some steps of a rollout.
 func formatTargets(s surrogate.Score) (lines string) {
 	for _, target := range s.Targets {
 		lines += fmt.Sprintf("  %s: ", printable(target.Name))
 		switch {
 		case target.Samples == 0:
 			lines += "zero or missing in every sample\n"
+		case target.Persistence != nil:
+			lines += fmt.Sprintf("%.4e, where a state that never changes gives %.4e, and the training mean %.4e\n", target.Mean, *target.Persistence, *target.Baseline)
 		case target.Baseline == nil:
 			lines += fmt.Sprintf("%.4e\n", target.Mean)
 		default:
 			lines += fmt.Sprintf("%.4e, where predicting the training mean gives %.4e\n", target.Mean, *target.Baseline)
 		}
 	}
-	return lines
+	return lines + formatSteps(s)
 }
 
 func isFile(path string) bool {

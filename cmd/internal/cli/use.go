@@ -2,7 +2,9 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"strconv"
 
 	"github.com/wlno/wlno/configs"
 	"github.com/wlno/wlno/datasets"
@@ -16,16 +18,23 @@ type use struct {
 	*call
 	sources       *configs.Sources
 	run, transfer string
+	steps         int
 	config        configs.Config
 	model         *surrogate.Model
 	source        *datasets.Source
 }
 
 func (c *call) declareUse(more ...string) *use {
-	common := []string{"data", "input", "layout", "axes", "periodic", "mask", "stride", "samples", "device", "threads", "log", "set"}
+	common := []string{"data", "input", "state", "frame-stride", "layout", "axes", "periodic", "mask", "stride", "samples", "device", "threads", "log", "set"}
 	u := &use{call: c, sources: c.settingFlags(append(common, more...)...)}
 	c.flags.StringVar(&u.run, "run", "", "run `DIR`, or a model file")
 	c.flags.StringVar(&u.transfer, "transfer", surrogate.Resample, "`WAY` to another grid: resample to the training grid and back, or direct")
+	c.flags.Func("steps", "for a model that steps in time: roll out `N` steps", func(value string) (err error) {
+		if u.steps, err = strconv.Atoi(value); err != nil || u.steps < 1 || u.steps > 1<<24 {
+			return errors.New("give a whole number from 1 to 16 million")
+		}
+		return nil
+	})
 	return u
 }
 
@@ -52,7 +61,15 @@ func (u *use) open(openSource func(datasets.Selection, datasets.Expectation) (*d
 	if u.model, err = surrogate.Load(u.run, options); err != nil {
 		return err
 	}
-	if u.source, err = openSource(u.config.Data.Selection, u.model.Expectation()); err != nil {
+	switch steps := u.model.History() > 0; {
+	case !steps && u.steps > 0:
+		err = usagef("-steps is for a model that was trained with -state, and %s maps inputs to targets", u.run)
+	case steps && u.steps == 0 && u.name == "predict":
+		err = usagef("%s steps in time: say how far with -steps N", u.run)
+	default:
+		u.source, err = openSource(u.config.Data.Selection, u.model.Expectation())
+	}
+	if err != nil {
 		u.model.Close()
 		return err
 	}
@@ -64,7 +81,11 @@ func (u *use) open(openSource func(datasets.Selection, datasets.Expectation) (*d
 	}
 	u.model = u.model.WithPeriodic(u.source.Description)
 	if !u.model.RunsOn(u.source.Grid) {
-		u.console.Reporter().Notef("the model was trained on a %v grid; transfer: %s", u.model.Grid(), u.transfer)
+		trained := fmt.Sprintf("a %v grid", u.model.Grid())
+		if timeline := u.model.Expectation().Timeline; timeline != nil && timeline.Record {
+			trained = fmt.Sprintf("windows of %v points, with a time step of %g", u.model.Grid(), u.model.Grid()[timeline.Axis].Step)
+		}
+		u.console.Reporter().Notef("the model was trained on %s; transfer: %s", trained, u.transfer)
 	}
 	return nil
 }
@@ -96,6 +117,18 @@ func (u *use) eachBlock(visit func(datasets.Pairs) error) error {
 	return nil
 }
 
+func (u *use) evaluate() (total surrogate.Score, err error) {
+	if u.model.History() > 0 {
+		return u.evaluateRollouts()
+	}
+	err = u.eachBlock(func(pairs datasets.Pairs) error {
+		score, err := u.model.Evaluate(pairs)
+		total = total.Add(score)
+		return err
+	})
+	return total, err
+}
+
 func evaluateCommand(c *call) error {
 	u := c.declareUse("target", "target-layout")
 	asJSON := c.flags.Bool("json", false, "print one JSON object")
@@ -106,12 +139,8 @@ func evaluateCommand(c *call) error {
 		return err
 	}
 	defer u.model.Close()
-	var total surrogate.Score
-	if err := u.eachBlock(func(pairs datasets.Pairs) error {
-		score, err := u.model.Evaluate(pairs)
-		total = total.Add(score)
-		return err
-	}); err != nil {
+	total, err := u.evaluate()
+	if err != nil {
 		return err
 	}
 	if total.Samples == 0 {
@@ -146,6 +175,9 @@ func predictCommand(c *call) error {
 	defer u.model.Close()
 	if err := checkOutput(*out, *overwrite, u.source.Files); err != nil {
 		return err
+	}
+	if u.model.History() > 0 {
+		return u.predictRollouts(*out)
 	}
 	if t := u.model.Expectation().Timeline; t != nil && t.WarmUp > 0 {
 		c.console.Reporter().Warnf("the first %d points at the model's step are its warm-up: it cannot know what came before them, so do not trust them", t.WarmUp)

@@ -19,10 +19,10 @@ func versionCommand(c *call) error {
 	if tw.BuiltWithCUDA() {
 		build = "with CUDA"
 	}
-	c.printf("wlno %s (%s)\nlibtorch %s, %s\nHDF5 %s\nNetCDF %s\ndevices: %s\nCPU kernels: %s, on %d threads\nseveral processes: %s\n",
+	c.printf("wlno %s (%s)\nlibtorch %s, %s\nHDF5 %s\nNetCDF %s\ndevices: %s\nCPU kernels: %s, on %d threads\nseveral processes: %s\ncommit %s\n",
 		versions["wlno"], versions["go"], versions["libtorch"], build, versions["hdf5"], versions["netcdf"],
 		strings.Trim(fmt.Sprint(tw.Devices()), "[]"), tw.FusedKernels()[0], tw.Threads(),
-		cmp.Or(strings.Join(tw.GroupBackends(), " "), "not in this build"))
+		cmp.Or(strings.Join(tw.GroupBackends(), " "), "not in this build"), versions["commit"])
 	if !*check {
 		return nil
 	}

@@ -33,7 +33,7 @@ func errorCharts(rows []row) (charts []figures.Chart) {
 		chart := figures.Chart{Title: group[0].problem, Y: "test error, mean ± deviation over samples"}
 		ours, paper := figures.Series{Name: "measured", Style: figures.Bars}, figures.Series{Name: "paper", Style: figures.Bars, Colour: 1}
 		for n, r := range group {
-			f := r.figure()
+			f := r.statistics()
 			chart.Categories = append(chart.Categories, strings.ToUpper(r.model))
 			ours.Add(float64(n)-0.08, f.mean)
 			if ours.Spread = append(ours.Spread, f.std); !math.IsNaN(f.paperMean) {

@@ -52,7 +52,7 @@ func TestTheDocsShowTheCommittedResults(t *testing.T) {
 		t.Error("docs/results.md does not hold the table of results/: run `make results`")
 	}
 	var paths []string
-	for _, folder := range []string{"single-block", "longer", "best", "ablation", "few-samples"} {
+	for _, folder := range []string{"single-block", "longer", "best", "sooner", "measured", "ablation", "few-samples"} {
 		found, _ := filepath.Glob(filepath.Join(testkit.Root(), "results", folder, "*", train.MetricsFile))
 		if paths = append(paths, found...); len(found) == 0 {
 			t.Errorf("results/%s holds no run", folder)

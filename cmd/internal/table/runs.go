@@ -51,6 +51,9 @@ func (r Request) Runs() ([]Run, error) {
 				if err != nil {
 					return nil, err
 				}
+				if config.Steps() {
+					return nil, fmt.Errorf("%s steps in time, which the table's models do not: use `wlno train`", problem)
+				}
 				runs = append(runs, Run{Folder: runFolder(r.Folder, problem, model, seed), Config: config})
 			}
 		}

@@ -15,15 +15,15 @@ import (
 	"github.com/wlno/wlno/models"
 )
 
-// figure is a row's numbers. NaN stands for one that does not apply.
-type figure struct {
+// statistics are a row's numbers. NaN stands for one that does not apply.
+type statistics struct {
 	row
 	mean, std, seedStd, paperMean, paperStd, paperGain float64
 	gate, wall, cpu                                    float64
 }
 
-func (r row) figure() figure {
-	f := figure{
+func (r row) statistics() statistics {
+	f := statistics{
 		row: r, mean: r.mean(testMean), std: r.mean(testStd), seedStd: stat.StdDev(r.each(testMean), nil),
 		paperMean: math.NaN(), paperStd: math.NaN(), paperGain: math.NaN(),
 		gate: r.mean(func(run Run) float64 { return stat.Mean(run.Metrics.Gates, nil) }),
@@ -54,7 +54,7 @@ func cells(rows []row) [][]string {
 		"Gain over LNO (95% interval)", "Paper's gain", "Gate", "Parameters", "CPU minutes",
 	}}
 	for _, r := range rows {
-		f, gained := r.figure(), ""
+		f, gained := r.statistics(), ""
 		if g := r.gain; g != nil {
 			if gained = fmt.Sprintf("%+.0f%% (%+.0f to %+.0f)", 100*g.value, 100*g.low, 100*g.high); g.over != "seeds" {
 				gained += " †"
@@ -114,7 +114,7 @@ func commaSeparated(rows []row) []byte {
 		"test_mean", "test_std", "seed_std", "paper_mean", "paper_std", "paper_gain", "gate", "wall_seconds", "cpu_seconds",
 	}}
 	for _, r := range rows {
-		f, g := r.figure(), gain{value: math.NaN(), low: math.NaN(), high: math.NaN()}
+		f, g := r.statistics(), gain{value: math.NaN(), low: math.NaN(), high: math.NaN()}
 		if r.gain != nil {
 			g = *r.gain
 		}

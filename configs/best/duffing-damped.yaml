@@ -1,0 +1,3 @@
+train:
+  epochs: 70
+  symmetries: [negate]

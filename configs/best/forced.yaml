@@ -1,3 +1,0 @@
-# The six forced systems.
-train:
-  epochs: 100

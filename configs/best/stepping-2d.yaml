@@ -1,0 +1,4 @@
+model:
+  fourier_modes: [12, 12]
+train:
+  epochs: 80
