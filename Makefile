@@ -5,12 +5,16 @@ PROBLEM ?= diffusion
 BUILD ?= build
 PREFIX ?= /usr/local
 export BUILD LIBTORCH TORCH_VERSION
+COMMIT := $(shell git describe --always --abbrev=12 --dirty=+ --exclude='*' 2>/dev/null)
 ENV := . $(BUILD)/env.sh &&
+# Installs the Python package into an environment, from a copy so that pip leaves nothing in the checkout, and tests it.
+TEST_PACKAGE = rm -rf $(1)/source && cp -r python $(1)/source && $(1)/bin/pip install --quiet --disable-pip-version-check $(1)/source && \
+	$(1)/bin/python -B -m unittest discover python/tests
 
-.PHONY: build run test lint bench install dist results test-python test-pypi test-race fuzz test-asan test-wide test-slurm test-hosts setup clean
+.PHONY: build run test lint bench apebench install dist results test-python test-pypi test-race fuzz test-asan test-wide test-slurm test-hosts setup clean
 
 build: setup
-	$(ENV) go build -o bin/wlno ./cmd/wlno
+	$(ENV) go build -ldflags "-X github.com/wlno/wlno/internal/version.linkedCommit=$(COMMIT)" -o bin/wlno ./cmd/wlno
 
 run: build
 	bin/wlno train -problem $(PROBLEM) $(ARGS)
@@ -21,7 +25,8 @@ test: setup
 # The same tests, with those that need Debian's PyTorch, ncgen and strace. None may be skipped for want of a package.
 test-python: setup
 	. scripts/packages.sh && install_packages python3-torch python3-pywt python3-venv netcdf-bin strace && \
-		PYTHON=/usr/bin/python3 VENV_FLAGS=--system-site-packages python_environment $(BUILD)/python safetensors
+		PYTHON=/usr/bin/python3 VENV_FLAGS=--system-site-packages python_environment $(BUILD)/python safetensors onnx onnxruntime 'numpy<2'
+	$(call TEST_PACKAGE,$(BUILD)/python)
 	TEST_EVERYTHING=1 TEST_PYTHON="$(abspath $(BUILD))/python/bin/python" $(MAKE) test
 
 # The tests in which goroutines share data.
@@ -35,10 +40,15 @@ fuzz: setup
 lint: setup
 	$(ENV) scripts/lint.sh
 
-# wlno beside PyTorch. It takes 20 minutes or more, and needs an idle machine.
+# wlno beside PyTorch. It takes about 25 minutes on an idle machine, and leaves its raw timings in runs/.
 bench: build
-	. scripts/packages.sh && python_environment $(BUILD)/peers torch numpy neuraloperator
-	$(BUILD)/peers/bin/python reference/compare.py bin/wlno $(ARGS)
+	. scripts/packages.sh && python_environment $(BUILD)/peers torch numpy neuraloperator safetensors PyWavelets
+	$(ENV) PYTHONPATH=python $(BUILD)/peers/bin/python reference/compare.py bin/wlno $(ARGS)
+
+# APEBench's five scenarios, in about an hour. ARGS names some: see scripts/apebench.sh.
+apebench: build
+	. scripts/packages.sh && python_environment $(BUILD)/apebench apebench==0.1.1
+	scripts/apebench.sh "$(abspath $(BUILD))/apebench/bin/python" runs/apebench $(ARGS)
 
 install: build
 	$(ENV) scripts/install.sh "$(DESTDIR)$(PREFIX)"
@@ -53,7 +63,8 @@ results: build
 test-pypi:
 	$(MAKE) build BUILD=$(BUILD)/pypi LIBTORCH=pypi
 	bin/wlno version | grep 'with CUDA'
-	$(BUILD)/pypi/torch/bin/pip install --quiet --disable-pip-version-check numpy safetensors PyWavelets
+	$(BUILD)/pypi/torch/bin/pip install --quiet --disable-pip-version-check onnx onnxruntime
+	$(call TEST_PACKAGE,$(BUILD)/pypi/torch)
 	TEST_PYTHON="$(abspath $(BUILD))/pypi/torch/bin/python" $(MAKE) test BUILD=$(BUILD)/pypi LIBTORCH=pypi
 
 # The kernels' tests under AddressSanitizer. libtorch keeps memory until exit, so leaks are not counted.

@@ -1,6 +1,7 @@
 """Benchmarks wlno beside PyTorch, and prints the tables of docs/performance.md.
 
-    python reference/compare.py bin/wlno [--rounds N] [--no-compile] [--workloads NAME...] [--tables NAME...]
+    PYTHONPATH=python python reference/compare.py bin/wlno [--rounds N] [--workloads NAME...] [--tables NAME...]
+    python reference/compare.py --replay results/bench/timings.jsonl [--page docs/performance.md]
 
 Every measurement is a new process that reports its median step. The programs take turns, and
 each keeps its best round, since a shared machine only ever adds time. PyTorch's variants that
@@ -8,23 +9,20 @@ the first round shows to be far behind are not run again.
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
-import time
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
-from workloads import RECURRENT, WORKLOADS, Workload
+from timings import Contender, Playback, Recorder
+from workloads import PRESETS, RECURRENT, ROLLOUT, WORKLOADS, Workload
 
-TENFOLD_SIDES = {"diffusion": 158, "large-darcy": 269}  # of grids with ten times the points
+TENFOLD_SIDES = {"diffusion": 158, "darcy": 269}  # of grids with ten times the points
 LONG_MODELS = {
     "FNO": ["-model=fno"],
     "WLNO": [],
-    "WLNO, steady state from the poles": ["-set=model.fourier_modes=", "-set=model.width=16"],
+    "WLNO of width 16, with the steady state from the poles": ["-set=model.fourier_modes=", "-set=model.width=16"],
     "db4 wavelets, six levels": [
         "-set=model.laplace=none",
         "-set=model.wavelet.family=db4",
@@ -32,75 +30,47 @@ LONG_MODELS = {
     ],
     "Recurrent poles": ["-model=lno", "-set=model.laplace=recurrent", "-set=model.fourier_modes="],
 }
-CORES = len(os.sched_getaffinity(0))
-STEP, PREDICT, PEAK = "step_seconds", "predict_seconds", "peak_mib"
+COMPILED = {"diffusion", "darcy", "rollout"}  # torch.compile takes minutes for each
+STEP, PREDICT, PEAK, WORK = "step_seconds", "predict_seconds", "peak_mib", "work_mib"
+HEADERS = {
+    "speed": "Workload | wlno, ms | Fastest PyTorch, ms | Its form | Ratio | Dense form, ms | Ratio",
+    "others": "Measure | wlno, ms | PyTorch, ms | Its form | Ratio",
+    "memory": "Workload | wlno, MiB | PyTorch, MiB | wlno without libraries, MiB | PyTorch without, MiB",
+    "threads": "Workload | One thread, ms | Two threads, ms | Ratio | Portable path, ms",
+    "sizes": "Workload | Ten times the | Time ratio | Memory ratio, without libraries",
+    "lengths": "Model | 1,000 points, ms | 10,000 | 100,000 | Time ratios | Memory ratios, without libraries",
+    "sharing": "Alone and always spinning, ms | Alone, ms | Beside another run, ms | Ratio to alone",
+    "solvers": "Problem | WLNO, ms | Solver, ms | Ratio",
+    "rate": "Workload | GFLOP/s | PyTorch's SGEMM, GFLOP/s | Share",
+}
 
 
-@dataclass
-class Contender:
-    name: str
-    command: list[str]
-    rounds: list[dict[str, float]] = field(default_factory=list)
-
-    def run(self) -> None:
-        done = subprocess.run(self.command, capture_output=True, text=True)
-        if done.returncode == 0:
-            self.rounds.append(json.loads(done.stdout.splitlines()[-1]))
-        print(*self.command[1:], done.stdout.strip() or done.stderr[-300:], file=sys.stderr, flush=True)
-
-    def best(self, measure: str) -> float:
-        return min((r[measure] for r in self.rounds if measure in r), default=float("inf"))
-
-    def ms(self, measure: str = STEP) -> str:
-        return f"{1000 * self.best(measure):.1f}"
+def ms(contender: Contender, measure: str = STEP) -> str:
+    value = 1000 * contender.best(measure)
+    return f"{value:.1f}" if value >= 2 else f"{value:.3f}"
 
 
-def ours(program: str, sizes: Workload, *flags: str) -> Contender:
-    return Contender("wlno", [program, "bench", "-json", "-device", "cpu", *sizes.wlno_flags(), *flags])
-
-
-def peer(workload: str, form: str, *flags: str) -> Contender:
-    script = str(Path(__file__).with_name("bench.py"))
-    return Contender(" ".join([form, *flags]), [sys.executable, script, workload, form, "--steps=3", *flags])
-
-
-def variants(workload: str, form: str, compiled: bool) -> list[Contender]:
-    found = [peer(workload, form, f"--threads={n}") for n in sorted({CORES, max(CORES // 2, 1)})]
-    return found + [peer(workload, form, "--compile")] * compiled
+def ratio(a: Contender, b: Contender, measure: str = STEP) -> str:
+    value = a.best(measure) / b.best(measure)
+    return f"{value:.1f}" if value >= 2 else f"{value:.2f}"
 
 
 def best_of(contenders: list[Contender], measure: str) -> Contender:
     return min(contenders, key=lambda c: c.best(measure))
 
 
-def race(rounds: int, always: list[Contender], *groups: list[Contender]) -> None:
+def race(rounds: int, always: list[Contender], variants: list[Contender] | None = None) -> None:
     for n in range(rounds):
         for contender in always:
             contender.run()
-        for group in groups:
-            bar = 1.15 * best_of(group, STEP).best(STEP)
-            for contender in group:
-                if n == 0 or contender.best(STEP) <= bar:
-                    contender.run()
-
-
-def ratio(a: Contender, b: Contender, measure: str = STEP) -> str:
-    return f"{a.best(measure) / b.best(measure):.2f}"
-
-
-def sgemm_rate() -> float:
-    import torch
-
-    matrix, seconds = torch.randn(2048, 2048), []
-    for _ in range(20):
-        start = time.perf_counter()
-        torch.mm(matrix, matrix)
-        seconds.append(time.perf_counter() - start)
-    return 2 * 2048**3 / min(seconds)
+        bar = 1.15 * min((c.best(STEP) for c in variants or []), default=0)
+        for contender in variants or []:
+            if n == 0 or contender.best(STEP) <= bar:
+                contender.run()
 
 
 def step_flops(sizes: Workload) -> float:
-    """The matrix products that a step cannot do without: no recomputation, transient or sine."""
+    """The matrix products of a step as the model is written: no recomputation, transient or sine."""
     n, modes, width, hidden = sizes.grid[0], sizes.fourier_modes[0], sizes.width, 128  # a square grid
     pointwise = 3 * 2 * n * n * width * width  # forward, and two gradients
     transform = 2 * width * 2 * modes * (n * n + n * 2 * modes)
@@ -109,123 +79,154 @@ def step_flops(sizes: Workload) -> float:
     return sizes.batch * (sizes.layers * (2 * pointwise + 4 * transform + mixing) + head)
 
 
-def table(*rows: list[str]) -> None:
-    if len(rows) == 1:
-        return
-    for row in [rows[0], ["---"] * len(rows[0]), *rows[1:]]:
-        print("| " + " | ".join(row) + " |")
-    print(flush=True)
+@dataclass
+class Comparison:
+    source: Recorder | Playback
+    rounds: int
+    compiled: bool
+    names: list[str]
+    rows: dict[str, list[list[str]]] = field(default_factory=lambda: {name: [] for name in HEADERS})
 
+    def ours(self, sizes: Workload, *flags: str) -> Contender:
+        return Contender(self.source, "wlno", ["wlno", "bench", "-json", "-device=cpu", *sizes.wlno_flags(), *flags])
 
-def compare_workloads(program: str, names: list[str], rounds: int, compiled: bool) -> dict[str, Contender]:
-    speed = [["Workload", "wlno, ms", "Fastest PyTorch, ms", "Its form", "Ratio", "Dense form, ms", "Ratio"]]
-    memory = [["Workload", "wlno, MiB", "Leanest PyTorch, MiB", "Share"]]
-    threads = [["Workload", "One thread, ms", "Two threads, ms", "Ratio", "Portable path, ms"]]
-    others = [["Measure", "wlno, ms", "PyTorch, ms", "Its form", "Ratio"]]
-    measured = {}
-    for name in names:
-        sizes = WORKLOADS[name]
-        measured[name] = fused = ours(program, sizes)
-        one = ours(program, sizes, "-threads", "1")
-        two = ours(program, sizes, "-threads", "2")
-        portable = ours(program, sizes, "-set", "kernels=portable", "-steps", "3")
-        cheap = [*variants(name, "compressed", compiled), peer(name, "separable")]
-        lean = peer(name, "compressed", "--lean", "--steps=1")
-        dense = [peer(name, "dense")] if sizes.layers == 1 else []
-        race(rounds, [fused], cheap, *[dense] * len(dense))
-        race(2 * rounds, [one, two])  # a small ratio needs more rounds, and these are cheap
-        race(1, [portable, lean])
-        fastest, leanest = best_of(cheap + dense, STEP), best_of([*cheap, lean], PEAK)
-        against_dense = [dense[0].ms(), ratio(dense[0], fused)] if dense else ["", ""]
-        speed.append([name, fused.ms(), fastest.ms(), fastest.name, ratio(fastest, fused), *against_dense])
-        peaks = [f"{c.best(PEAK):.0f}" for c in (fused, leanest)]
-        memory.append([name, *peaks, ratio(fused, leanest, PEAK)])
-        threads.append([name, one.ms(), two.ms(), ratio(one, two), portable.ms()])
+    def peer(self, workload: str, form: str, *flags: str) -> Contender:
+        return Contender(self.source, form, ["bench.py", workload, form, "--steps=3", *flags])
+
+    def variants(self, workload: str, form: str) -> list[Contender]:
+        found = [self.peer(workload, form)]
+        if self.source.cores > 1:
+            found.append(self.peer(workload, form, f"--threads={self.source.cores // 2}"))
+            found[-1].name += ", half the threads"
+        if self.compiled and workload in COMPILED:
+            found.append(self.peer(workload, form, "--compile"))
+            found[-1].name += ", compiled"
+        return found
+
+    def add_other(self, title: str, ours: Contender, peers: list[Contender], measure: str = STEP) -> None:
+        fastest = best_of(peers, measure)
+        row = [title, ms(ours, measure), ms(fastest, measure), fastest.name, ratio(fastest, ours, measure)]
+        self.rows["others"].append(row)
+
+    def workloads(self) -> None:
+        for name in self.names:
+            self.workload(name, WORKLOADS[name])
+
+    def workload(self, name: str, sizes: Workload) -> None:
+        fused, title = self.ours(sizes), f"`{name}`"
+        cheap = [*self.variants(name, "compressed"), self.peer(name, "separable")]
+        dense = [self.peer(name, "dense")] if sizes.layers == 1 else []
+        race(self.rounds, [fused, *dense], cheap)
+        fastest = best_of(cheap + dense, STEP)
+        against_dense = [ms(dense[0]), ratio(dense[0], fused)] if dense else ["", ""]
+        self.rows["speed"].append([title, ms(fused), ms(fastest), fastest.name, ratio(fastest, fused), *against_dense])
+
+        lean = self.peer(name, "compressed", "--lean", "--steps=1")
+        lean.run()
+        peaks = [c.best(measure) for measure in (PEAK, WORK) for c in (fused, best_of([*cheap, lean], measure))]
+        self.rows["memory"].append([title, *(f"{peak:.0f}" for peak in peaks)])
+
+        if name in PRESETS:
+            one, two = self.ours(sizes, "-threads=1"), self.ours(sizes, "-threads=2")
+            portable = self.ours(sizes, "-set=kernels=portable", "-steps=3")
+            race(2 * self.rounds, [one, two])  # a small ratio needs more rounds, and these are cheap
+            portable.run()
+            self.rows["threads"].append([title, ms(one), ms(two), ratio(one, two), ms(portable)])
+        if name == "darcy":
+            self.add_other(f"One prediction, {title}", fused, cheap, PREDICT)
         if sizes.problem in ("darcy", ""):
-            quickest = best_of(cheap, PREDICT)
-            times = [fused.ms(PREDICT), quickest.ms(PREDICT), quickest.name, ratio(quickest, fused, PREDICT)]
-            others.append([f"One prediction, {name}", *times])
-            fno, package = ours(program, sizes, "-model", "fno"), variants(name, "neuraloperator", compiled)
-            race(rounds, [fno], package)
-            fastest = best_of(package, STEP)
-            others.append([f"FNO step, {name}", fno.ms(), fastest.ms(), fastest.name, ratio(fastest, fno)])
-    for rows in (speed, others, memory, threads):
-        table(*rows)
-    return measured
+            fno, package = self.ours(sizes, "-model=fno"), self.variants(name, "neuraloperator")
+            race(self.rounds, [fno], package)
+            self.add_other(f"FNO's step, {title}", fno, package)
+        if sizes.problem == "darcy":
+            rate = step_flops(sizes) / fused.best(STEP) / 1e9
+            most = self.source.measure(["bench.py", "sgemm", "dense"])["flops_per_second"] / 1e9
+            self.rows["rate"].append([title, f"{rate:.0f}", f"{most:.0f}", f"{rate / most:.0%}"])
 
+    def recurrent(self) -> None:
+        """PyTorch takes Adam's steps, which are cheaper than SOAP's."""
+        fused, peers = self.ours(RECURRENT), self.variants("recurrent", "fft")
+        race(self.rounds, [fused], peers)
+        self.add_other("The causal model's step", fused, peers)
 
-def compare_sizes(program: str, names: list[str], rounds: int) -> None:
-    rows = [["Workload", "Ten times the", "Time ratio", "Memory ratio"]]
-    for name in sorted(TENFOLD_SIDES.keys() & names):
-        sizes, side = WORKLOADS[name], TENFOLD_SIDES[name]
-        base, batch = ours(program, sizes), 10 * sizes.batch
-        larger = {
-            f"points ({side}x{side})": ours(program, replace(sizes, grid=(side, side)), "-steps", "3"),
-            f"batch ({batch})": ours(program, replace(sizes, batch=batch), "-steps", "3"),
-        }
-        race(rounds, [base, *larger.values()])
-        rows += [[name, grown, ratio(c, base), ratio(c, base, PEAK)] for grown, c in larger.items()]
-    table(*rows)
+    def rollout(self) -> None:
+        fused = self.ours(ROLLOUT, "-threads=1", "-set=train.conserve=", "-steps=30")
+        peers = self.variants("rollout", "fft")
+        race(self.rounds, [fused], peers)
+        self.add_other("One step of a rollout", fused, peers, PREDICT)
 
+    def sizes(self) -> None:
+        for name in sorted(TENFOLD_SIDES.keys() & self.names):
+            sizes, side = WORKLOADS[name], TENFOLD_SIDES[name]
+            base, batch = self.ours(sizes), 10 * sizes.batch
+            larger = {
+                f"points ({side}×{side})": self.ours(replace(sizes, grid=(side, side)), "-steps=3"),
+                f"batch ({batch})": self.ours(replace(sizes, batch=batch), "-steps=3"),
+            }
+            race(min(self.rounds, 2), [base, *larger.values()])
+            self.rows["sizes"] += [[f"`{name}`", by, ratio(c, base), ratio(c, base, WORK)] for by, c in larger.items()]
 
-def compare_lengths(program: str, rounds: int) -> None:
-    rows = [["One axis, batch 4", "1,000 points, ms", "10,000", "100,000", "Time ratios", "Memory ratios"]]
-    for name, flags in LONG_MODELS.items():
-        sizes = [replace(WORKLOADS["signal"], batch=4, grid=(points,)) for points in (1000, 10_000, 100_000)]
-        timed = [ours(program, each, "-steps=3", *flags) for each in sizes]
-        race(rounds, timed)
-        ratios = [", ".join(ratio(b, a, measure) for a, b in pairwise(timed)) for measure in (STEP, PEAK)]
-        rows.append([name, *(each.ms() for each in timed), *ratios])
-    table(*rows)
+    def lengths(self) -> None:
+        for name, flags in LONG_MODELS.items():
+            sizes = [replace(WORKLOADS["signal"], batch=4, grid=(points,)) for points in (1000, 10_000, 100_000)]
+            timed = [self.ours(each, "-steps=3", *flags) for each in sizes]
+            race(min(self.rounds, 2), timed)
+            ratios = [", ".join(ratio(b, a, measure) for a, b in pairwise(timed)) for measure in (STEP, WORK)]
+            self.rows["lengths"].append([name, *map(ms, timed), *ratios])
 
+    def sharing(self) -> None:
+        """GOMP_SPINCOUNT has OpenMP's own default here, and so only turns off wlno's watch on the cores."""
+        alone, *pair = (self.ours(WORKLOADS["navier-stokes"], "-steps=100") for _ in range(3))
+        spinning = Contender(self.source, "", ["env", "GOMP_SPINCOUNT=300000", *alone.command])
+        race(self.rounds, [spinning, alone])
+        slower = []
+        with ThreadPoolExecutor() as pool:
+            for _ in range(self.rounds):
+                list(pool.map(Contender.run, pair))
+                slower.append(max((c.rounds[-1] for c in pair), key=lambda measures: measures[STEP]))
+        shared = replace(alone, rounds=slower)
+        self.rows["sharing"].append([ms(spinning), ms(alone), ms(shared), ratio(shared, alone)])
 
-def compare_recurrent(program: str, rounds: int, compiled: bool) -> None:
-    """PyTorch takes Adam's steps, which are cheaper than SOAP's."""
-    soap, adam = ours(program, RECURRENT), ours(program, RECURRENT, "-set=train.optimiser=adamw")
-    peers = variants("recurrent", "fft", compiled)
-    race(rounds, [soap, adam], peers)
-    fastest = best_of(peers, STEP)
-    header = ["wlno with SOAP, ms", "With AdamW, ms", "PyTorch with Adam, ms", "Its form", "Ratio to SOAP"]
-    table(header, [soap.ms(), adam.ms(), fastest.ms(), fastest.name, ratio(fastest, soap)])
+    def solvers(self) -> None:
+        for name in ("burgers", "darcy", "navier-stokes"):
+            model = self.ours(WORKLOADS[name], "-threads=1")
+            solver = Contender(self.source, "", ["go", "test", "-run=^$", f"-bench=Solvers/{name}", "./datasets/pde"])
+            race(min(self.rounds, 2), [model, solver])
+            gain = f"{solver.best('seconds') / model.best(PREDICT):.0f}"
+            self.rows["solvers"].append([f"`{name}`", ms(model, PREDICT), ms(solver, "seconds"), gain])
 
-
-def compare_sharing(program: str, rounds: int) -> None:
-    """GOMP_SPINCOUNT has OpenMP's own default here, and so only turns off wlno's watch on the cores."""
-    command = ours(program, WORKLOADS["navier-stokes"], "-steps=200").command
-    spinning, alone = Contender("", ["env", "GOMP_SPINCOUNT=300000", *command]), Contender("", command)
-    race(2 * rounds, [spinning, alone])
-    pair = [Contender("", command), Contender("", command)]
-    with ThreadPoolExecutor() as pool:
-        for _ in range(rounds):
-            list(pool.map(Contender.run, pair))
-    slower = max(pair, key=lambda c: c.best(STEP))
-    header = ["Alone and always spinning, ms", "Alone, ms", "Ratio", "Beside another, ms", "Ratio to alone"]
-    table(header, [spinning.ms(), alone.ms(), ratio(alone, spinning), slower.ms(), ratio(slower, alone)])
+    def table(self, name: str) -> str:
+        header = HEADERS[name].split(" | ")
+        return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *self.rows[name]])
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("program")
+    parts = ["workloads", "recurrent", "rollout", "sizes", "lengths", "sharing", "solvers"]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("program", nargs="?", default="bin/wlno")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--no-compile", action="store_true")
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
-    tables = ["workloads", "lengths", "recurrent", "sharing"]
-    parser.add_argument("--tables", nargs="+", choices=tables, default=tables)
+    parser.add_argument("--tables", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--record", type=Path, default=Path("runs/timings.jsonl"), help="for the raw timings")
+    parser.add_argument("--replay", type=Path, help="time nothing, and take these raw timings")
+    parser.add_argument("--page", type=Path, help="put the tables between this page's markers")
     args = parser.parse_args()
-    if "lengths" in args.tables:
-        compare_lengths(args.program, args.rounds)
-    if "recurrent" in args.tables:
-        compare_recurrent(args.program, args.rounds, not args.no_compile)
-    if "sharing" in args.tables:
-        compare_sharing(args.program, args.rounds)
-    if "workloads" not in args.tables:
+
+    options = {name: getattr(args, name) for name in ("rounds", "no_compile", "workloads", "tables")}
+    source = Playback(args.replay) if args.replay else Recorder(args.record, args.program, options)
+    if isinstance(source, Playback):
+        options = source.options
+    comparison = Comparison(source, options["rounds"], not options["no_compile"], options["workloads"])
+    for part in options["tables"]:
+        getattr(comparison, part)()
+
+    tables = {name: comparison.table(name) for name in HEADERS if comparison.rows[name]}
+    if not args.page:
+        print(*tables.values(), sep="\n")
         return
-    measured = compare_workloads(args.program, args.workloads, args.rounds, not args.no_compile)
-    compare_sizes(args.program, args.workloads, args.rounds)
-    most = sgemm_rate()
-    for name in sorted(measured.keys() & {"darcy", "large-darcy"}):
-        rate = step_flops(WORKLOADS[name]) / measured[name].best(STEP)
-        print(f"{name} runs at {rate / 1e9:.0f} GFLOP/s: {rate / most:.0%} of SGEMM's {most / 1e9:.0f}.")
+    between = re.compile(r"(<!-- (\w+): make bench -->\n).*?(<!-- end of table -->)", re.DOTALL)
+    args.page.write_text(between.sub(lambda m: m[1] + tables[m[2]] + m[3], args.page.read_text()))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Writes the float64 fixtures that the Go parity tests read.
 
-    python reference/make_fixtures.py train/testdata/parity
+    PYTHONPATH=python python reference/make_fixtures.py train/testdata/parity
 
 Each holds weights, a batch, and the dense form's output, gradients and weights after five Adam steps,
 or after 25 of SOAP.
@@ -16,9 +16,8 @@ import torch
 from safetensors.torch import save_file
 from torch import Tensor
 
-import extensions
-import wlno
 from soap import Soap
+from wlno import extensions, paper
 
 GRIDS = {"even": (8, 6), "odd": (7, 9)}
 DEPTHS = {"single": (1, None), "stacked": (2, None), "learned": (3, (2, 3))}
@@ -34,9 +33,7 @@ EXTENDED: dict[str, dict[str, Any]] = {
     "periodic": {"wavelet": {"family": "db2", "levels": (2, 2), "boundary": "periodic", "kernel": (7, 3)}},
     "causal": RECURRENT | {"causal": (False, True), "fourier_modes": (2, 2), "norm": "instance"},
     "soap": RECURRENT | {"fourier_modes": (2, 2), "padding": (0.3, 0), "periodic": (False, True)},
-    "learned": {
-        "wavelet": {"family": "db3", "levels": (2, 0), "boundary": "symmetric", "learn_filters": True}
-    },
+    "learned": {"wavelet": {"family": "db3", "levels": (2, 0), "boundary": "symmetric", "learn_filters": True}},
 }
 # In one and three axes. Each list is cut to the number of axes.
 OTHER_GRIDS = {"line": (13,), "volume": (5, 4, 6)}
@@ -76,7 +73,7 @@ def spec_of(kind: str, depth: str, grid: str) -> dict[str, Any]:
 
 def write_paper_case(folder: Path, kind: str, depth: str, grid: str, poles: str) -> None:
     torch.manual_seed(0)
-    model = wlno.Operator(WIDTH, POLES, *DEPTHS[depth], kind, "dense", torch.float64, hidden=HIDDEN)
+    model = paper.Operator(WIDTH, POLES, *DEPTHS[depth], kind, "dense", torch.float64, hidden=HIDDEN)
     write_case(folder / f"{kind}-{depth}-{grid}-{poles}", model, spec_of(kind, depth, grid), poles)
 
 
@@ -100,19 +97,15 @@ def write_case_on(folder: Path, grid: str, name: str) -> None:
     shape, settings = OTHER_GRIDS[grid], IN_ANY_AXES[name]
 
     def cut(section: dict[str, Any]) -> dict[str, Any]:
-        return {
-            key: value[: len(shape)] if isinstance(value, tuple) else value for key, value in section.items()
-        }
+        return {key: value[: len(shape)] if isinstance(value, tuple) else value for key, value in section.items()}
 
     spec = cut(spec_of("wlno", "stacked", "odd") | {"width": 2, "poles": (2, 1, 3)} | settings)
     spec["grid"] = [{"points": n, "start": STARTS[k], "step": STEPS[k]} for k, n in enumerate(shape)]
-    spec["wavelet"] = cut(
-        extensions.HAAR | {"levels": (1, 1, 1), "kernel": (1, 1, 1)} | settings.get("wavelet", {})
-    )
+    spec["wavelet"] = cut(extensions.HAAR | {"levels": (1, 1, 1), "kernel": (1, 1, 1)} | settings.get("wavelet", {}))
     write_case(folder / f"{grid}-{name}", extensions.Operator(spec, torch.float64, "dense"), spec, "large")
 
 
-def write_case(stem: Path, model: wlno.Operator, spec: dict[str, Any], poles: str) -> None:
+def write_case(stem: Path, model: paper.Operator, spec: dict[str, Any], poles: str) -> None:
     named, axes = dict(model.named_parameters()), spec["grid"]
     for name, value in named.items():
         if poles == "large" and ".pole" in name:
@@ -121,16 +114,16 @@ def write_case(stem: Path, model: wlno.Operator, spec: dict[str, Any], poles: st
     xs = [a["start"] + a["step"] * torch.arange(a["points"], dtype=torch.float64) for a in axes]
     tensors = {"f": plain(f), "u": plain(u), "output": plain(model(f, *xs))}
     tensors |= {f"before/{name}": plain(value) for name, value in named.items()}
-    by_input = torch.autograd.grad(wlno.relative_l2(model(f.requires_grad_(), *xs), u).mean(), f)
+    by_input = torch.autograd.grad(paper.relative_l2(model(f.requires_grad_(), *xs), u).mean(), f)
     tensors["input_gradient"] = plain(by_input[0])
     decays = {name: 1e-4 * (not name.endswith((".log_decay", ".sharpness"))) for name in named}
     is_soap = stem.name.endswith("soap")
     optimisers = [
-        Soap(name, value, RATE, decays[name]) if is_soap else wlno.Adam([value], RATE, decays[name])
+        Soap(name, value, RATE, decays[name]) if is_soap else paper.Adam([value], RATE, decays[name])
         for name, value in named.items()
     ]
     for step in range(25 if is_soap else 5):
-        wlno.relative_l2(model(f, *xs), u).mean().backward()
+        paper.relative_l2(model(f, *xs), u).mean().backward()
         for name, value in named.items():
             if step == 0 and value.grad is not None:
                 tensors[f"gradient/{name}"] = plain(value.grad)

@@ -66,9 +66,7 @@ with h5py.File("links.h5", "w") as file:
 with h5py.File("latest.h5", "w", libver="latest") as file:
     file.create_dataset("a", data=a, compression="gzip")
 with h5py.File("chunks.h5", "w") as file:  # 600 MB of ones
-    ones = file.create_dataset(
-        "a", (150, 1024, 1024), "i4", chunks=(1, 1024, 1024), scaleoffset=0, compression="gzip"
-    )
+    ones = file.create_dataset("a", (150, 1024, 1024), "i4", chunks=(1, 1024, 1024), scaleoffset=0, compression="gzip")
     for sample in range(150):
         ones[sample] = 1
 with open("version3.npy", "wb") as raw:

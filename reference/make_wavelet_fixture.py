@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pywt
-
 from extensions import MODES
 
 

@@ -1,6 +1,6 @@
 """Trains neuraloperator's FNO on its own small Darcy set, for the comparison in docs/data.md.
 
-    python reference/neuraloperator_darcy.py l2|h1 EPOCHS TRAIN.pt TEST.pt...
+    PYTHONPATH=python python reference/neuraloperator_darcy.py l2|h1 EPOCHS TRAIN.pt TEST.pt...
 
 As in wlno, the last tenth of the training file picks the epoch. The errors are relative L2.
 """
@@ -13,7 +13,7 @@ from neuralop import H1Loss, LpLoss
 from neuralop.models import FNO
 from torch import Tensor
 
-import wlno
+from wlno.paper import relative_l2
 
 
 def read(path: str) -> tuple[Tensor, Tensor]:
@@ -33,7 +33,7 @@ def main() -> None:
 
     @torch.no_grad()
     def error(inputs: Tensor, targets: Tensor) -> float:
-        return float(wlno.relative_l2(model(inputs) * scale + mean, targets).mean())
+        return float(relative_l2(model(inputs) * scale + mean, targets).mean())
 
     best, weights = float("inf"), [p.detach() for p in model.parameters()]
     for _ in range(epochs):

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from wlno import along
+from wlno.paper import along
 
 
 def channel_axes(name: str) -> list[int]:
@@ -41,7 +41,5 @@ class Soap:
             covariance.lerp_(rows @ rows.T, 0.01)
             if self.steps % 10 == 0:
                 earlier = self.bases[axis]
-                self.bases[axis] = torch.linalg.qr(
-                    covariance @ earlier + 1e-5 * covariance.trace() * earlier
-                ).Q
+                self.bases[axis] = torch.linalg.qr(covariance @ earlier + 1e-5 * covariance.trace() * earlier).Q
                 self.second = along((self.bases[axis].T @ earlier) ** 2, self.second, axis)

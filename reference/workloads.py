@@ -30,18 +30,21 @@ class Workload:
         return flags + [f"-set={key}={value}" for key, value in settings.items()]
 
 
-# The five paper presets, and two of them at the width and batch that are usual for an FNO.
-WORKLOADS = {
+PRESETS = {
     "diffusion": Workload("diffusion", 50, (50, 50), 16),
     "reaction-diffusion": Workload("reaction-diffusion", 50, (40, 20), 48),
     "burgers": Workload("burgers", 10, (64, 50), 16, 4, (4, 4), (4, 4)),
     "darcy": Workload("darcy", 5, (85, 85), 16, 4, (2, 2), (12, 12)),
     "navier-stokes": Workload("navier-stokes", 5, (64, 64), 16, 4, (2, 2), (8, 8)),
+}
+WORKLOADS = PRESETS | {
+    # The width and batch that are usual for an FNO.
     "large-darcy": Workload("darcy", 20, (85, 85), 32, 4, (4, 4), (12, 12)),
-    "large-navier-stokes": Workload("navier-stokes", 20, (64, 64), 32, 4, (4, 4), (12, 12)),
     # The default model for a user's arrays in one and three axes.
     "signal": Workload("", 20, (1024,), 32, 4, (4,), (32,)),
     "volume": Workload("", 4, (32, 32, 32), 32, 4, (4, 4, 4), (6, 6, 6)),
 }
 # The causal model of `-preset best`, which PyTorch runs by FFT.
-RECURRENT = Workload("duffing", 4, (2048,), 16, 4, (2,), preset="best")
+RECURRENT = Workload("duffing-damped", 4, (2048,), 16, 4, (2,), preset="best")
+# The model that steps in one axis, on APEBench's grid.
+ROLLOUT = Workload("kuramoto-sivashinsky", 10, (160,), 16, 4, (4,), (48,), preset="best")

@@ -9,7 +9,9 @@ if ! { mkdir -p "$prefix/bin" 2>/dev/null && [ -w "$prefix/bin" ]; } && [ "$(id 
 fi
 
 install -D bin/wlno "$prefix/bin/wlno"
-install -D -m 644 -t "$prefix/share/doc/wlno" README.md LICENSE docs/*.md
+for file in README.md LICENSE docs/* configs/defaults.yaml configs/{best,paper}/* deploy/*; do
+  install -D -m 644 "$file" "$prefix/share/doc/wlno/$file" # in their folders, so that the pages' links hold
+done
 
 if [ -n "${LIBTORCH:-}" ]; then
   # The wheel's layout is kept, since its libraries find each other by relative paths.

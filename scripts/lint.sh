@@ -12,7 +12,12 @@ python_environment "$tools/python" ruff==0.17.7 mypy==2.4.1 clang-format==14.0.6
 "$tools/python/bin/clang-format" --dry-run -Werror cgo/*/*.cc cgo/*/*.h
 "$tools/python/bin/ruff" check --quiet .
 "$tools/python/bin/ruff" format --check --quiet .
-"$tools/python/bin/mypy" reference
+"$tools/python/bin/mypy" python/wlno reference
+page=$(mktemp)
+trap 'rm "$page"' EXIT
+cp docs/performance.md "$page"
+"$tools/python/bin/python" -B reference/compare.py --replay results/bench/timings.jsonl --page "$page"
+diff docs/performance.md "$page" || fail "docs/performance.md does not hold the committed timings: run \`make results\`"
 go vet ./...
 "$golangci/golangci-lint" run ./...
 scripts/apidiff.sh

@@ -15,15 +15,25 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+OLDER_GELU = torch.__version__ < "2.16"  # it compares as a version, not as text
+
 
 def instance_norm(v: Tensor) -> Tensor:
     return F.instance_norm(v, eps=1e-5)
 
 
+def gelu(v: Tensor) -> Tensor:
+    """PyTorch 1.13 gets this gradient wrong unless it arrives contiguous. 2.16 does not."""
+    activated = F.gelu(v)
+    if OLDER_GELU and activated.requires_grad:
+        activated.register_hook(lambda gradient: None if gradient is None else gradient.contiguous())
+    return activated
+
+
 def resolvent(poles: Tensor, coords: Tensor) -> Tensor:
     """1 / (i*omega - pole) at the FFT frequencies of a uniform axis: (in, out, pole, frequency)."""
-    step = float(coords[1] - coords[0])
-    omega = 2 * math.pi * torch.fft.fftfreq(len(coords), step, dtype=coords.dtype)
+    cycles = torch.fft.fftfreq(len(coords), dtype=coords.dtype, device=coords.device)
+    omega = 2 * math.pi * cycles / (coords[1] - coords[0])
     return 1 / (1j * omega - poles[..., None])
 
 
@@ -54,9 +64,7 @@ def transient_scale(v: Tensor) -> float:
     return (-1) ** (v.dim() - 2) / math.prod(v.shape[2:])
 
 
-def laplace_dense(
-    v: Tensor, mus: Sequence[Tensor], beta: Tensor, xs: Sequence[Tensor], steady: bool
-) -> Tensor:
+def laplace_dense(v: Tensor, mus: Sequence[Tensor], beta: Tensor, xs: Sequence[Tensor], steady: bool) -> Tensor:
     alpha = torch.fft.fftn(v, dim=grid_axes(v)).flatten(2)
     pairs = beta.flatten(2)[..., None] * outer(list(map(resolvent, mus, xs)))
     gamma = torch.einsum("bin,icpn->bcp", alpha, pairs)
@@ -76,9 +84,9 @@ def steady_response(v: Tensor, rs: Sequence[Tensor], beta: Tensor) -> Tensor:
         left = (r.transpose(2, 3) @ left.flatten(3)).unflatten(3, left.shape[3:]).movedim(2, axis)
     mirrored = left
     for axis, points in enumerate(v.shape[2:-1], 2):
-        mirrored = mirrored.index_select(axis, (-torch.arange(points)) % points)
+        mirrored = mirrored.index_select(axis, (-torch.arange(points, device=v.device)) % points)
     half = v.shape[-1] // 2 + 1
-    flip = (-torch.arange(half)) % v.shape[-1]
+    flip = (-torch.arange(half, device=v.device)) % v.shape[-1]
     left = torch.cat([left, mirrored.conj()], -1)
     right = torch.cat([rs[-1][..., :half], rs[-1][..., flip].conj()], 2) / 2
     transfer = left.reshape(*beta.shape[:2], -1, left.shape[-1]) @ right
@@ -97,23 +105,17 @@ def transient_response(v: Tensor, spectra: Sequence[Tensor], beta: Tensor, es: S
     partial = v.transpose(0, 1).reshape(c, -1, v.shape[-1]) @ columns
     partial = torch.view_as_complex(partial.view(c, b, -1, c, beta.shape[-1], 2))
     for middle in spectra[1:-1]:
-        partial = torch.einsum(
-            "ibghcr,icqh->ibgcqr", partial.unflatten(2, (-1, middle.shape[-1])), middle
-        ).flatten(4)
+        partial = torch.einsum("ibghcr,icqh->ibgcqr", partial.unflatten(2, (-1, middle.shape[-1])), middle).flatten(4)
     gamma = torch.einsum("ibhcq,icpqh->bcpq", partial, beta.flatten(3)[..., None] * spectra[0][:, :, :, None])
     rows = torch.einsum("bcpq,coph->obhcq", gamma, es[0])
     for middle in es[1:-1]:
-        rows = torch.einsum("obgcqr,coqh->obghcr", rows.unflatten(4, (middle.shape[2], -1)), middle).flatten(
-            2, 3
-        )
+        rows = torch.einsum("obgcqr,coqh->obghcr", rows.unflatten(4, (middle.shape[2], -1)), middle).flatten(2, 3)
     columns = torch.stack([es[-1].real, -es[-1].imag], 3).transpose(0, 1).reshape(c, -1, es[-1].shape[-1])
     out = torch.view_as_real(rows.contiguous()).reshape(c, -1, columns.shape[1]) @ columns
     return out.view(c, b, *(e.shape[-1] for e in es)).transpose(0, 1)
 
 
-def laplace_separable(
-    v: Tensor, mus: Sequence[Tensor], beta: Tensor, xs: Sequence[Tensor], steady: bool
-) -> Tensor:
+def laplace_separable(v: Tensor, mus: Sequence[Tensor], beta: Tensor, xs: Sequence[Tensor], steady: bool) -> Tensor:
     rs = list(map(resolvent, mus, xs))
     spectra = [torch.fft.fft(r) for r in rs]
     out = transient_response(v, spectra, beta, list(map(growth, mus, xs))) * transient_scale(v)
@@ -289,9 +291,10 @@ def with_coordinates(f: Tensor, periodic: Sequence[bool] = ()) -> Tensor:
     """An open axis runs from 0 to 1. A periodic one has the cosine and the sine of its phase."""
     channels = [f]
     for axis, n in enumerate(f.shape[1:-1]):
-        phase = 2 * math.pi * torch.arange(n, dtype=f.dtype) / n
+        index = torch.arange(n, dtype=f.dtype, device=f.device)
+        phase = 2 * math.pi * index / n
         wraps = axis < len(periodic) and periodic[axis]
-        for line in [phase.cos(), phase.sin()] if wraps else [torch.linspace(0, 1, n, dtype=f.dtype)]:
+        for line in [phase.cos(), phase.sin()] if wraps else [index / max(n - 1, 1)]:
             channels.append(line.view(n, *[1] * (f.dim() - 2 - axis)).expand(*f.shape[:-1], 1))
     return torch.cat(channels, -1)
 
@@ -314,9 +317,7 @@ class Operator(nn.Module):
         coordinates: int | None = None,
     ) -> None:
         super().__init__()
-        self.lift = nn.Linear(
-            inputs + (len(modes) if coordinates is None else coordinates), width, dtype=dtype
-        )
+        self.lift = nn.Linear(inputs + (len(modes) if coordinates is None else coordinates), width, dtype=dtype)
         self.blocks = nn.ModuleList(
             FourierBlock(width, fourier_modes or (), dtype)
             if kind == "fno"
@@ -330,7 +331,7 @@ class Operator(nn.Module):
     def forward(self, f: Tensor, *xs: Tensor) -> Tensor:
         v = self.lift(with_coordinates(f)).movedim(-1, 1)
         for n, block in enumerate(self.blocks):
-            v = block(F.gelu(v) if n else v, *xs)
+            v = block(gelu(v) if n else v, *xs)
         return self.output(self.activation(self.hidden(v.movedim(1, -1))))
 
 
