@@ -1,4 +1,4 @@
-version: 1
+version: 2
 problem: burgers
 preset: best
 seed: 0
@@ -10,30 +10,36 @@ kernels: auto
 log: text
 model:
   kind: wlno
-  width: 32
-  layers: 4
-  hidden: 64
+  width: 16
+  layers: 7
+  hidden: 32
   poles: [4, 4]
-  fourier_modes: [16, 8]
+  fourier_modes: [16, 6]
   laplace: none
   norm: none
   padding: [0, 0.12]
   wavelet:
     family: haar
-    levels: [3, 0]
-    boundary: periodic
-    kernel: [3, 1]
+    levels: [0]
+    boundary: zero
+    kernel: [1, 1]
     mix_subbands: false
     learn_filters: false
-    gate_shift: 2
+    gate_shift: 0
+  head: sine
+  coordinates: auto
+  time: causal
+  product_gate: true
+  residual: true
 train:
-  epochs: 50
-  batch_size: 10
-  learning_rate: 0.015
+  epochs: 70
+  batch_size: 5
+  learning_rate: 0.01
   weight_decay: 0.01
-  optimiser: adamw
+  optimiser: soap
   clip_norm: 0
   h1: 0
+  squared: false
   residual_weight: 0
   symmetries: [shift_1, odd_flip_1]
   schedule: cosine
@@ -45,15 +51,26 @@ train:
   unit_axes: true
   checkpoint_seconds: 60
   peer_seconds: 300
+  limit_weak_samples: false
+  init: ""
+  unroll: 1
+  noise: 0
+  conserve: []
 data:
   files: []
   input: []
   target: []
+  state: []
+  frame_stride: 0
   layout: []
   target_layout: []
   axes: []
   stride: []
   given_frames: 0
+  periodic: []
+  mask: ""
+  missing: refuse
+  by_shape: false
   test_files: []
   test_input: []
   test_target: []
@@ -65,3 +82,7 @@ data:
   seed: 0
   zero_first_frame: true
   cache: ""
+  memory_mib: 0
+  window: 0
+  warm_up: 0
+  horizon: 0

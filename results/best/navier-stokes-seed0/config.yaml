@@ -1,4 +1,4 @@
-version: 1
+version: 2
 problem: navier-stokes
 preset: best
 seed: 0
@@ -20,18 +20,23 @@ model:
   padding: [0, 0]
   wavelet:
     family: haar
-    levels: [1, 1]
+    levels: [0]
     boundary: zero
     kernel: [1, 1]
     mix_subbands: false
     learn_filters: false
     gate_shift: 0
+  head: sine
+  coordinates: auto
+  time: causal
+  product_gate: true
+  residual: true
 train:
-  epochs: 80
+  epochs: 60
   batch_size: 10
   learning_rate: 0.01
   weight_decay: 0.001
-  optimiser: adamw
+  optimiser: soap
   clip_norm: 0
   h1: 0
   residual_weight: 0
@@ -45,15 +50,26 @@ train:
   unit_axes: true
   checkpoint_seconds: 60
   peer_seconds: 300
+  limit_weak_samples: false
+  init: ""
+  unroll: 1
+  noise: 0
+  conserve: []
 data:
   files: []
   input: []
   target: []
+  state: []
+  frame_stride: 0
   layout: []
   target_layout: []
   axes: []
   stride: []
   given_frames: 0
+  periodic: []
+  mask: ""
+  missing: refuse
+  by_shape: false
   test_files: []
   test_input: []
   test_target: []
@@ -65,3 +81,7 @@ data:
   seed: 0
   zero_first_frame: false
   cache: ""
+  memory_mib: 0
+  window: 0
+  warm_up: 0
+  horizon: 0

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 problem: diffusion
 preset: paper
 seed: 0
@@ -15,11 +15,33 @@ model:
   hidden: 128
   poles: [4, 4]
   fourier_modes: []
+  laplace: published
+  norm: auto
+  padding: [0, 0]
+  wavelet:
+    family: haar
+    levels: [1, 1]
+    boundary: zero
+    kernel: [1, 1]
+    mix_subbands: false
+    learn_filters: false
+    gate_shift: 0
+  head: sine
+  coordinates: auto
+  time: causal
+  product_gate: false
+  residual: false
 train:
   epochs: 1000
   batch_size: 50
   learning_rate: 0.002
   weight_decay: 0.0001
+  optimiser: adam
+  clip_norm: 0
+  h1: 0
+  squared: false
+  residual_weight: 0
+  symmetries: []
   schedule: step
   warmup: 0.05
   step_epochs: 100
@@ -29,15 +51,26 @@ train:
   unit_axes: false
   checkpoint_seconds: 60
   peer_seconds: 300
+  limit_weak_samples: false
+  init: ""
+  unroll: 1
+  noise: 0
+  conserve: []
 data:
   files: []
   input: []
   target: []
+  state: []
+  frame_stride: 0
   layout: []
   target_layout: []
   axes: []
   stride: []
   given_frames: 0
+  periodic: []
+  mask: ""
+  missing: refuse
+  by_shape: false
   test_files: []
   test_input: []
   test_target: []
@@ -49,3 +82,7 @@ data:
   seed: 0
   zero_first_frame: false
   cache: ""
+  memory_mib: 0
+  window: 0
+  warm_up: 0
+  horizon: 0
