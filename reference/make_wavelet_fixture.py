@@ -1,6 +1,6 @@
 """Writes PyWavelets' filters and coefficients for the Go tests.
 
-python reference/make_wavelet_fixture.py internal/filterbank/testdata/pywavelets.json
+PYTHONPATH=python python reference/make_wavelet_fixture.py internal/filterbank/testdata/pywavelets.json
 """
 
 import itertools
@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pywt
-from extensions import MODES
+
+from wlno.extensions import MODES
 
 
 def main() -> None:
