@@ -50,16 +50,10 @@ func (m *Model) eachLeg(plan Rollouts, inOrder bool, visit func(leg) error) erro
 	if !inOrder || batch == 1 {
 		steps = min(steps, mostSteps)
 	}
-	told := map[string]bool{}
+	once := OncePerTopic(plan.Warn)
 	tell := func(warnings func() []Warning) {
-		if plan.Warn == nil {
-			return
-		}
-		for _, warning := range warnings() {
-			if !told[warning.Topic] {
-				plan.Warn(warning)
-			}
-			told[warning.Topic] = true
+		if plan.Warn != nil {
+			once(warnings())
 		}
 	}
 	read := func(starts []int, from, count int) (datasets.Pairs, error) {

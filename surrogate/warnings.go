@@ -42,6 +42,19 @@ func (s Score) Warnings() (warnings []string) {
 // Warning is a reason to doubt predictions. Those with one Topic need to be told only once.
 type Warning struct{ Topic, Text string }
 
+// OncePerTopic gives a function that passes on to warn the first warning of each topic, over all its calls.
+func OncePerTopic(warn func(Warning)) func([]Warning) {
+	told := map[string]bool{}
+	return func(warnings []Warning) {
+		for _, warning := range warnings {
+			if !told[warning.Topic] {
+				warn(warning)
+			}
+			told[warning.Topic] = true
+		}
+	}
+}
+
 // Warnings says what in these inputs is unlike the training data. It is empty for inputs that Predict refuses.
 func (m *Model) Warnings(inputs datasets.Fields) (warnings []Warning) {
 	if m.accept(inputs) != nil {

@@ -249,7 +249,7 @@ func (t *trainer) validate() (own surrogate.Score, err error) {
 
 // evaluate scores a split, and tells warn once of each reason to doubt that, unless it is nil.
 func (t *trainer) evaluate(split datasets.Samples, floors []float64, warn func(surrogate.Warning)) (total surrogate.Score, err error) {
-	told := map[string]bool{}
+	tell := surrogate.OncePerTopic(warn)
 	for pairs, err := range split.Blocks() {
 		var score surrogate.Score
 		if err == nil {
@@ -259,12 +259,7 @@ func (t *trainer) evaluate(split datasets.Samples, floors []float64, warn func(s
 			return total, err
 		}
 		if warn != nil {
-			for _, warning := range t.model.Warnings(pairs.Input) {
-				if !told[warning.Topic] {
-					warn(warning)
-				}
-				told[warning.Topic] = true
-			}
+			tell(t.model.Warnings(pairs.Input))
 		}
 		if pairs.Samples() == split.Count {
 			return score, nil

@@ -14,7 +14,7 @@ func (u *use) rollouts(frames datasets.Samples) surrogate.Rollouts {
 	length, progress := frames.Lengths[0], u.console.Reporter().Progress
 	return surrogate.Rollouts{
 		Frames: frames, Starts: frames.Windows(length, length), Steps: length - u.model.History(),
-		Warn: func(warning surrogate.Warning) { u.console.Warn(warning.Text) },
+		Warn: u.warn,
 		Progress: func(done, total int) error {
 			progress(u.name, done, total)
 			return u.ctx.Err()

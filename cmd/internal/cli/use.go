@@ -94,22 +94,19 @@ func (u *use) samples() int {
 	return min(u.source.Samples, cmp.Or(u.config.Data.Samples, u.source.Samples))
 }
 
+func (u *use) warn(warning surrogate.Warning) { u.console.Warn(warning.Text) }
+
 // eachBlock reads the file a bounded piece at a time, and warns of inputs that are unlike the training data.
 func (u *use) eachBlock(visit func(datasets.Pairs) error) error {
 	block, progress := u.source.BlockSamples(), u.console.Reporter().Progress
-	told := map[string]bool{}
+	tell := surrogate.OncePerTopic(u.warn)
 	for first := 0; first < u.samples(); first += block {
 		progress(u.name, first, u.samples())
 		pairs, err := u.source.Read(first, min(block, u.samples()-first))
 		if err = cmp.Or(err, u.ctx.Err()); err != nil {
 			return err
 		}
-		for _, warning := range u.model.Warnings(pairs.Input) {
-			if !told[warning.Topic] {
-				u.console.Warn(warning.Text)
-			}
-			told[warning.Topic] = true
-		}
+		tell(u.model.Warnings(pairs.Input))
 		if err := visit(pairs); err != nil {
 			return err
 		}
